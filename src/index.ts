@@ -1,0 +1,1 @@
+export { HttpError } from './engine/message/http-error.js';
