@@ -1,0 +1,52 @@
+import type { LookupFunction } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { ConnectionOptions } from 'node:tls';
+import { invalidArgument } from '../../message/http-error.js';
+
+/** How a client reaches servers. */
+export interface DialOptions {
+  /**
+   * Node's TLS options for servers, such as `ca`, `cert`, `key` and `servername`. The certificate and the host name
+   * are verified unless `rejectUnauthorized` is false. The client chooses the address, ALPN and session itself.
+   */
+  tls?: ConnectionOptions;
+  /** Resolves host names in place of `dns.lookup`. It is called with `{ all: true }`. */
+  lookup?: LookupFunction;
+  /** Sends every request to this Unix socket or Windows named pipe. The URL still gives Host and the name for TLS. */
+  socketPath?: string;
+  /**
+   * A proxy URL (`http:`, `https:`, `socks5:` or `socks5h:`, with any credentials in it), or `'env'` to follow
+   * HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY. Default: no proxy.
+   */
+  proxy?: string | URL;
+  /** Node's TLS options for an `https:` proxy, to which `tls` does not apply. */
+  proxyTls?: ConnectionOptions;
+  /** How long one of a host's addresses is tried alone before the next joins the race. Default 250. */
+  attemptDelayMs?: number;
+  /**
+   * Replaces one TCP connection attempt with any `Duplex`; TLS and proxies run on top. It gets the host name, or each
+   * IP address when `lookup` is given too. `signal` aborts when the attempt is no longer wanted.
+   */
+  dial?: (address: { host: string; port: number }, signal: AbortSignal) => Promise<Duplex>;
+}
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** Throws for an option of the wrong type, and for options that contradict each other. */
+export function checkDialOptions({ lookup, dial, socketPath, proxy, attemptDelayMs = 0 }: DialOptions): void {
+  if (lookup !== undefined && typeof lookup !== 'function')
+    throw invalidArgument('`lookup` must be a function');
+  if (dial !== undefined && typeof dial !== 'function') throw invalidArgument('`dial` must be a function');
+  if (proxy !== undefined && typeof proxy !== 'string' && !(proxy instanceof URL)) {
+    throw invalidArgument("`proxy` must be a URL or 'env'");
+  }
+  if (typeof attemptDelayMs !== 'number' || !(attemptDelayMs >= 0 && attemptDelayMs <= MAX_TIMER_MS)) {
+    throw invalidArgument(`\`attemptDelayMs\` must be a number from 0 to ${MAX_TIMER_MS}`);
+  }
+  if (socketPath === undefined) return;
+  if (typeof socketPath !== 'string' || socketPath === '')
+    throw invalidArgument('`socketPath` must be a path');
+  if (dial !== undefined) throw invalidArgument('`socketPath` cannot be combined with `dial`');
+  if (proxy !== undefined && proxy !== 'env')
+    throw invalidArgument('`socketPath` cannot be combined with a `proxy` URL');
+}

@@ -1,0 +1,58 @@
+import type { Link } from './link.js';
+
+/** One try at a connection. It gives up when its signal aborts, which a winner's never does. */
+export type Attempt = (signal: AbortSignal) => Promise<Link>;
+
+/**
+ * Starts the attempts `delayMs` apart, or at once after a failure, and keeps all alive until one connects (RFC 8305
+ * section 5). Node's `autoSelectFamily` ends each attempt when it starts the next, so it never reaches a distant host
+ * whose other family is broken. Rejects with an AggregateError of the failures, in the order in which they happened.
+ */
+export function raceAttempts(attempts: Attempt[], delayMs: number, signal: AbortSignal): Promise<Link> {
+  return new Promise((resolve, reject) => {
+    const running = new Set<AbortController>();
+    const failures: unknown[] = [];
+    let started = 0;
+    let timer: NodeJS.Timeout | undefined;
+
+    function finish(): void {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', giveUp);
+      for (const loser of running) loser.abort();
+      running.clear();
+    }
+
+    function giveUp(): void {
+      finish();
+      reject(new AggregateError(failures));
+    }
+
+    function startNext(): void {
+      clearTimeout(timer);
+      const attempt = attempts[started++];
+      if (started < attempts.length) timer = setTimeout(startNext, delayMs);
+      const controller = new AbortController();
+      running.add(controller);
+      attempt(controller.signal).then(
+        (link) => {
+          if (running.delete(controller)) {
+            finish();
+            resolve(link);
+          } else {
+            link.socket.destroy();
+          }
+        },
+        (failure) => {
+          if (!running.delete(controller)) return;
+          failures.push(failure);
+          if (started < attempts.length) startNext();
+          else if (running.size === 0) giveUp();
+        },
+      );
+    }
+
+    signal.throwIfAborted();
+    signal.addEventListener('abort', giveUp);
+    startNext();
+  });
+}

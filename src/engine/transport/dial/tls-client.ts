@@ -1,0 +1,101 @@
+import { isIP, type OnReadOpts } from 'node:net';
+import type { Duplex } from 'node:stream';
+import tls from 'node:tls';
+import { describe, HttpError, invalidArgument } from '../../message/http-error.js';
+import { formatAddress, type Address } from './address.js';
+import { describeCause, dialError } from './dial-error.js';
+import { waitFor } from './link.js';
+
+const MAX_SESSIONS = 256;
+
+const ALPN_OFFERS = { auto: ['h2', 'http/1.1'], 'http/1.1': ['http/1.1'], h2: ['h2'] };
+const NO_HTTP2 = "the server did not agree to HTTP/2 in ALPN; set `protocol` to 'auto' to allow HTTP/1.1";
+
+/** Whom to verify, and what to offer in ALPN. */
+export interface TlsPeer extends Address {
+  protocol: keyof typeof ALPN_OFFERS;
+}
+
+/** What carries the TLS records: a socket that is yet to be opened, or a stream that is open. */
+export type Carrier = ((Address | { path: string }) & { onread?: OnReadOpts }) | { socket: Duplex };
+
+/** One set of TLS options, with the context and the resumable sessions that belong to it. */
+export class TlsClient {
+  readonly #options: tls.ConnectionOptions;
+  #context: tls.SecureContext | undefined;
+  /** The latest session of each origin, oldest first. */
+  readonly #sessions = new Map<string, Buffer>();
+
+  constructor(options: tls.ConnectionOptions | undefined, optionName: string) {
+    // Where to connect is the dialler's business, whatever these options say.
+    this.#options = { ...options, host: undefined, port: undefined, path: undefined, socket: undefined };
+    // The default context waits for its first use: a cleartext client need not load the root certificates.
+    if (options === undefined) return;
+    if (typeof options !== 'object' || options === null)
+      throw invalidArgument(`\`${optionName}\` must be an object`);
+    try {
+      this.#context = options.secureContext ?? tls.createSecureContext(options);
+    } catch (cause) {
+      throw new HttpError('INVALID_ARGUMENT', `\`${optionName}\` is not usable: ${describeCause(cause)}`, {
+        cause,
+      });
+    }
+  }
+
+  /** Makes the socket. The handshake begins as soon as the carrier is connected. */
+  open(peer: TlsPeer, carrier: Carrier): tls.TLSSocket {
+    const origin = formatAddress(peer);
+    const name = this.#options.servername ?? peer.host;
+    const socket = tls.connect({
+      ...this.#options,
+      ...carrier,
+      secureContext: (this.#context ??= tls.createSecureContext()),
+      ALPNProtocols: ALPN_OFFERS[peer.protocol],
+      // SNI carries neither an IP address nor a trailing dot (RFC 6066 section 3).
+      servername: isIP(name) === 0 ? name.replace(/\.$/, '') : undefined,
+      // Without SNI, Node would verify the carrier's address instead of the peer's name.
+      checkServerIdentity: (_, certificate) => this.#checkIdentity(name || peer.host, certificate),
+      session: this.#sessions.get(origin),
+    });
+    socket.on('session', (session: Buffer) => {
+      // A resumed handshake checks no name, so only a verified session may be kept, and only for its own origin.
+      if (socket.authorized) this.#remember(origin, session);
+    });
+    return socket;
+  }
+
+  /** Waits until a socket from {@link open} is verified, and returns the protocol agreed on. */
+  async handshake(socket: tls.TLSSocket, peer: TlsPeer, signal: AbortSignal): Promise<'http/1.1' | 'h2'> {
+    const failure = (reason: string, cause?: unknown): HttpError =>
+      dialError('TLS_FAILED', `TLS with ${formatAddress(peer)} failed: ${reason}`, cause);
+    try {
+      await waitFor(socket, 'secureConnect', signal);
+    } catch (cause) {
+      if (!signal.aborted) this.#sessions.delete(formatAddress(peer));
+      const alpnRefused =
+        (cause as NodeJS.ErrnoException).code === 'ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL';
+      throw failure(alpnRefused && peer.protocol === 'h2' ? NO_HTTP2 : describeCause(cause), cause);
+    }
+    if (socket.alpnProtocol === 'h2') return 'h2';
+    if (peer.protocol !== 'h2') return 'http/1.1';
+    socket.destroy();
+    throw failure(NO_HTTP2);
+  }
+
+  #checkIdentity(name: string, certificate: tls.PeerCertificate): Error | undefined {
+    try {
+      return (this.#options.checkServerIdentity ?? tls.checkServerIdentity)(name, certificate);
+    } catch (thrown) {
+      // Node would let this escape as an uncaught exception.
+      return thrown instanceof Error ? thrown : new Error(describe(thrown));
+    }
+  }
+
+  #remember(origin: string, session: Buffer): void {
+    this.#sessions.delete(origin);
+    this.#sessions.set(origin, session);
+    if (this.#sessions.size <= MAX_SESSIONS) return;
+    const [oldest] = this.#sessions.keys();
+    this.#sessions.delete(oldest);
+  }
+}
