@@ -18,6 +18,17 @@ export function hashText(text: string, seed: number): number {
   return Math.imul(hash ^ (hash >>> 15), 0x85ebca6b) >>> 2;
 }
 
+/** V8 copies substrings shorter than this; a longer one may be a view that keeps its whole parent alive. */
+const MIN_VIEW_LENGTH = 13;
+
+/** The text, free of any head or body that it was cut from. A property key is interned, so it also compares faster. */
+function detach(text: string): string {
+  if (text.length < MIN_VIEW_LENGTH) return text;
+  const holder = Object.create(null) as Record<string, boolean>;
+  holder[text] = true;
+  return Object.keys(holder)[0];
+}
+
 /** The encoder's copy of the peer's table, searchable in constant time. */
 export class EncoderTable extends DynamicTable<SentField> {
   private added = 0;
@@ -41,9 +52,9 @@ export class EncoderTable extends DynamicTable<SentField> {
 
   /** The caller keeps `bytes` within `maxBytes`. */
   insert(name: string, value: string, bytes: number, hash: number): SentField {
-    const field = { name, value, bytes, hash, serial: this.added++ };
+    const field = { name: detach(name), value: detach(value), bytes, hash, serial: this.added++ };
     this.add(field);
-    (this.newest ??= new Map()).set(name, field).set(hash, field);
+    (this.newest ??= new Map()).set(field.name, field).set(hash, field);
     return field;
   }
 

@@ -1,4 +1,4 @@
-const MAX_SHORT_BYTES = 32;
+const MAX_SHORT_BYTES = 14;
 
 /** One reusable argument list for each length. */
 const CODES_BY_LENGTH = Array.from({ length: MAX_SHORT_BYTES + 1 }, (_, length) =>
