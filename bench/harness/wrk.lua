@@ -1,0 +1,16 @@
+-- Pipelines the request as many times as the first argument says, and ends with the totals as JSON.
+
+function init(args)
+  local depth = tonumber(args[1])
+  -- Without a `request` function wrk sends a fixed string and never calls Lua, which is faster.
+  if depth > 1 then
+    local batch = string.rep(wrk.format(), depth)
+    request = function() return batch end
+  end
+end
+
+function done(summary)
+  local e = summary.errors
+  local errors = e.connect + e.read + e.write + e.status + e.timeout
+  print(string.format('{"requests":%d,"microseconds":%d,"errors":%d}', summary.requests, summary.duration, errors))
+end

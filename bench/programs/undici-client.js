@@ -1,0 +1,13 @@
+// The small-request half of the client interface of client.js, on undici's `Pool.request`.
+import { Pool } from 'undici';
+
+export function connect({ url }) {
+  const pool = new Pool(url, { connections: 64 });
+  return {
+    async text(path) {
+      const { statusCode, body } = await pool.request({ path, method: 'GET' });
+      if (statusCode !== 200) throw new Error(`Status ${statusCode}.`);
+      return body.text();
+    },
+  };
+}

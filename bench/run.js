@@ -1,0 +1,93 @@
+// The benchmark's command line. docs/benchmark-method.md describes the options and the scenarios.
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import os from 'node:os';
+import { parseArgs } from 'node:util';
+import { resolveNode } from './harness/node-binary.js';
+import { formatScenario, formatTotals } from './harness/report.js';
+import { contendersOf, runScenario } from './harness/rounds.js';
+import { summarise } from './harness/summary.js';
+
+const USAGE = `Usage: node bench/run.js [SCENARIO_PREFIX...] [--rounds N] [--seconds N] [--node PATH|VERSION]
+                         [--only CONTENDER,...] [--json FILE] [--profile DIR] [--list]`;
+
+async function loadScenarios(prefixes) {
+  const folder = new URL('scenarios/', import.meta.url);
+  const files = readdirSync(folder).filter((file) => file.endsWith('.js'));
+  const modules = await Promise.all(files.sort().map((file) => import(new URL(file, folder))));
+  const all = modules.flatMap((module) => module.default);
+  const unknown = prefixes.find((prefix) => !all.some(({ name }) => name.startsWith(prefix)));
+  if (unknown) throw new Error(`No scenario starts with "${unknown}". --list shows them.`);
+  return all.filter(
+    ({ name }) => prefixes.length === 0 || prefixes.some((prefix) => name.startsWith(prefix)),
+  );
+}
+
+function positiveNumber(option, text) {
+  if (text === undefined) return undefined;
+  if (!(Number(text) > 0)) throw new Error(`--${option} takes a number above 0, not "${text}".`);
+  return Number(text);
+}
+
+async function readCommandLine() {
+  const text = { type: 'string' };
+  const flag = { type: 'boolean' };
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
+    options: { rounds: text, seconds: text, node: text, only: text, json: text, profile: text, list: flag },
+  });
+  const scenarios = await loadScenarios(positionals);
+  const only = values.only?.split(',');
+  const unknown = only?.find((name) => !scenarios.some((scenario) => contendersOf(scenario, [name]).length));
+  if (unknown) throw new Error(`No chosen scenario has the contender "${unknown}". --list shows them.`);
+  const settings = {
+    rounds: positiveNumber('rounds', values.rounds),
+    seconds: positiveNumber('seconds', values.seconds) ?? 1,
+    node: resolveNode(values.node),
+    profileFolder: values.profile,
+    only,
+  };
+  return { scenarios, settings, jsonFile: values.json, list: values.list };
+}
+
+function printList(scenarios) {
+  for (const scenario of scenarios) {
+    const contenders = [...contendersOf(scenario), ...(scenario.optional ?? []).map((name) => `(${name})`)];
+    console.log(`${scenario.name.padEnd(26)}${scenario.title}\n${' '.repeat(28)}${contenders.join(', ')}`);
+  }
+}
+
+async function runAll({ scenarios, settings, jsonFile }) {
+  if (settings.profileFolder) mkdirSync(settings.profileFolder, { recursive: true });
+  const run = {
+    node: execFileSync(settings.node, ['--version'], { encoding: 'utf8' }).trim(),
+    machine: `${os.cpus()[0].model}, ${os.availableParallelism()} cores, ${os.type()} ${os.release()}`,
+    date: new Date().toISOString(),
+    scenarios: [],
+  };
+  console.log(`Node ${run.node} on ${run.machine}`);
+  console.log('Medians, with the range over the rounds. A ratio above 1× means better than the peer.\n');
+  for (const scenario of scenarios) {
+    if (contendersOf(scenario, settings.only).length === 0) continue;
+    const result = summarise(scenario, await runScenario(scenario, settings));
+    run.scenarios.push(result);
+    console.log(formatScenario(result));
+    // Written after each scenario, so that an interrupted run keeps what it measured.
+    if (jsonFile) writeFileSync(jsonFile, `${JSON.stringify(run, null, 2)}\n`);
+  }
+  console.log(formatTotals(run.scenarios));
+  if (run.scenarios.some(({ failures }) => failures.length > 0)) process.exitCode = 1;
+}
+
+// Leaving through `exit` runs the hooks that end the child processes.
+for (const signal of ['SIGINT', 'SIGTERM']) {
+  process.on(signal, () => process.exit(128 + os.constants.signals[signal]));
+}
+process.setMaxListeners(0);
+
+const command = await readCommandLine().catch((error) => {
+  console.error(`${error.message}\n${USAGE}`);
+  process.exit(2);
+});
+if (command.list) printList(command.scenarios);
+else await runAll(command);

@@ -1,0 +1,38 @@
+// One large body on loopback, with the same stack at both ends.
+import { HTTP1, HTTP2, startClient, startServer } from '../harness/contenders.js';
+import { MIB, startCpuClock } from '../harness/usage.js';
+
+const GIB = 1024 * MIB;
+
+function bulkScenario({ id, label, protocol, peer }, secure, direction) {
+  return {
+    name: `bulk-${id}-${secure ? 'tls' : 'clear'}-${direction}`,
+    title: `1 GiB ${direction}, ${label}${secure ? ' over TLS' : ''}`,
+    peer,
+    references: ['bare'],
+    rounds: 2,
+    metrics: [
+      { key: 'rate', label: 'Throughput', unit: 'MB/s', better: 'higher', must: { ratio: 1 } },
+      { key: 'serverCpu', label: 'Server CPU per GiB', unit: 'ms', better: 'lower' },
+      { key: 'clientCpu', label: 'Client CPU per GiB', unit: 'ms', better: 'lower' },
+    ],
+    async setUp(scope, contender) {
+      const server = await startServer(scope, contender, { protocol, secure, bulk: true });
+      const client = await startClient(scope, contender, server.url, { protocol, core: 'load' });
+      return async ({ warmUp }) => {
+        const bytes = warmUp ? 64 * MIB : GIB;
+        const [serverClock, clientClock] = [startCpuClock(server.pid), startCpuClock(client.pid)];
+        const seconds = await client.call(`${direction}load`, bytes);
+        return {
+          rate: bytes / seconds / 1e6,
+          serverCpu: serverClock() / 1000,
+          clientCpu: clientClock() / 1000,
+        };
+      };
+    },
+  };
+}
+
+export default [HTTP1, HTTP2].flatMap((http) =>
+  [false, true].flatMap((secure) => ['down', 'up'].map((direction) => bulkScenario(http, secure, direction))),
+);

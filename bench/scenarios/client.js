@@ -1,0 +1,26 @@
+// How many small requests a client makes on one core, against a server written in C.
+import { HTTP1, HTTP2, startClient, startServer } from '../harness/contenders.js';
+import { measureRate, rateMetrics } from '../harness/load.js';
+
+function clientScenario({ id, label, protocol }, { server, mustRatio, ...rest }) {
+  return {
+    ...rest,
+    name: `client-${id}`,
+    title: `Client, ${label}, 64 at once against ${server}`,
+    metrics: rateMetrics(mustRatio, 'Client'),
+    async setUp(scope, contender) {
+      const { url } = await startServer(scope, server, { protocol, core: 'load' });
+      const client = await startClient(scope, contender, url, { protocol });
+      return ({ seconds, warmUp }) => {
+        // A client has more code to compile than a server, and shares its core with the compiler.
+        const options = { seconds: warmUp ? 2 * seconds : seconds, concurrency: 64 };
+        return measureRate(client.pid, () => client.call('flood', options));
+      };
+    },
+  };
+}
+
+export default [
+  clientScenario(HTTP1, { server: 'nginx', peer: 'undici', optional: ['node:http'], mustRatio: 1.3 }),
+  clientScenario(HTTP2, { server: 'nghttpd', peer: 'node:http2', mustRatio: 3 }),
+];
