@@ -22,7 +22,6 @@ const methods = {
     inspector = new Session();
     inspector.connect();
     await inspector.post('Profiler.enable');
-    await inspector.post('Profiler.setSamplingInterval', { interval: 250 });
     await inspector.post('Profiler.start');
   },
 

@@ -69,12 +69,15 @@ export const loadFor = (protocol) => (protocol === 'h2' ? h2load : wrk);
 export async function measureRate(pids, runLoad) {
   const cpuClock = startCpuClock(...[pids].flat());
   const { requests, seconds } = await runLoad();
-  return { rate: requests / seconds, cpu: cpuClock() / requests };
+  const microseconds = cpuClock();
+  return { rate: requests / seconds, cpu: microseconds / requests, busy: microseconds / seconds / 1e4 };
 }
 
 export function rateMetrics(mustRatio, side = 'Server') {
   return [
     { key: 'rate', label: 'Requests', unit: '/s', better: 'higher', must: mustRatio && { ratio: mustRatio } },
     { key: 'cpu', label: `${side} CPU per request`, unit: 'µs', better: 'lower' },
+    // Well under 100% means that the load, or another process on the machine, set the rate.
+    { key: 'busy', label: `${side}'s share of its core`, unit: '%' },
   ];
 }

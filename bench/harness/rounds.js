@@ -11,6 +11,7 @@ import { Scope } from './scope.js';
  * @property {string[]} [optional] Contenders that run only when `--only` names them. The peer may be one.
  * @property {import('./summary.js').Metric[]} metrics
  * @property {number} [rounds] The default for `--rounds`; 3 if absent.
+ * @property {number} [warmUpSeconds] 2 if absent, which Node's own stacks need to reach their full speed.
  * @property {boolean} [fresh] Start new processes for each round, and do not warm them up.
  * @property {(scope: Scope) => Promise<unknown>} [prepare] Runs once; `setUp` gets its result.
  * @property {(scope: Scope, contender: string, prepared: unknown) => Promise<Measure>} setUp
@@ -45,6 +46,7 @@ class Entry {
 
   constructor(name, scenario, settings) {
     this.name = name;
+    this.isReference = scenario.references?.includes(name) ?? false;
     this.#scenario = scenario;
     this.#settings = settings;
   }
@@ -67,7 +69,8 @@ class Entry {
         this.name === SUBJECT && profileFolder && path.resolve(profileFolder, this.#scenario.name);
       this.#scope = new Scope({ node, profilePrefix });
       this.#measure = await this.#scenario.setUp(this.#scope, this.name, prepared);
-      if (!this.#scenario.fresh) await this.#measure({ seconds: 1, warmUp: true });
+      const warmUpSeconds = this.isReference ? 0.5 : (this.#scenario.warmUpSeconds ?? 2);
+      if (!this.#scenario.fresh) await this.#measure({ seconds: warmUpSeconds, warmUp: true });
     }
     return this.#scope.profile(() => this.#measure({ seconds, warmUp: false }));
   }
@@ -97,7 +100,7 @@ export async function runScenario(scenario, settings) {
     for (let round = 0; round < rounds; round++) {
       // The order flips each round, so that a drift in the machine's speed favours nobody.
       for (const entry of round % 2 === 0 ? entries : entries.toReversed()) {
-        const sitsOut = entry.failure || (round > 0 && scenario.references?.includes(entry.name));
+        const sitsOut = entry.failure || (round > 0 && entry.isReference);
         if (!sitsOut) await entry.playRound(prepared);
       }
     }

@@ -1,20 +1,22 @@
-// The streaming half of the client interface of client.js on a bare socket, for bare-server.js.
+// Downloads from bare-server.js into one reused buffer, which is the fastest that Node can read a socket.
 import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
-import { readStream, writeStream } from './node-streams.js';
 
 export function connect({ url, ca }) {
   const { protocol, hostname, port } = new URL(url);
+  const buffer = Buffer.alloc(256 * 1024);
   return {
-    async open(path, body) {
-      const socket = (protocol === 'https:' ? tls : net).connect({ host: hostname, port: Number(port), ca });
+    open: (path) => (onChunk) => {
+      const onread = { buffer, callback: (length) => void onChunk(buffer.subarray(0, length)) };
+      const socket = (protocol === 'https:' ? tls : net).connect({
+        host: hostname,
+        port: Number(port),
+        ca,
+        onread,
+      });
       socket.write(path);
-      if (body) {
-        await once(socket, 'data');
-        writeStream(socket, body);
-      }
-      return (onChunk) => readStream(socket, onChunk);
+      return once(socket, 'end');
     },
   };
 }

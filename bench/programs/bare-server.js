@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
-import { countBytes, writeStream } from './node-streams.js';
+import { writeStream } from './node-streams.js';
 import { payload } from './payload.js';
 import { HELLO, routeOf } from './replies.js';
 
@@ -18,19 +18,16 @@ function answerHeads(socket) {
   });
 }
 
-/** Takes a route from bare-client.js, acknowledges it, and moves one unframed body. */
-async function transfer(socket) {
-  const [route, argument] = routeOf(String(await once(socket, 'data')));
-  if (route === 'bytes') return writeStream(socket, payload(Number(argument)));
-  socket.write('ready');
-  socket.end(String(await countBytes(socket)));
+/** Takes `/bytes/N` from bare-client.js and sends that many bytes, unframed. */
+function sendBytes(socket) {
+  socket.once('data', (target) => writeStream(socket, payload(Number(routeOf(String(target))[1]))));
 }
 
 export async function listen({ tls, bulk = false }) {
-  const options = { ...tls, noDelay: true, allowHalfOpen: bulk };
+  const options = { ...tls, noDelay: true };
   const server = (tls ? createTlsServer : net.createServer)(options, (socket) => {
     socket.on('error', () => socket.destroy());
-    if (bulk) transfer(socket);
+    if (bulk) sendBytes(socket);
     else answerHeads(socket);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');

@@ -13,20 +13,23 @@ function bulkScenario({ id, label, protocol, peer }, secure, direction) {
     rounds: 2,
     metrics: [
       { key: 'rate', label: 'Throughput', unit: 'MB/s', better: 'higher', must: { ratio: 1 } },
-      { key: 'serverCpu', label: 'Server CPU per GiB', unit: 'ms', better: 'lower' },
-      { key: 'clientCpu', label: 'Client CPU per GiB', unit: 'ms', better: 'lower' },
+      { key: 'senderCpu', label: 'Sender CPU per GiB', unit: 'ms', better: 'lower' },
+      { key: 'receiverCpu', label: 'Receiver CPU per GiB', unit: 'ms', better: 'lower' },
     ],
     async setUp(scope, contender) {
       const server = await startServer(scope, contender, { protocol, secure, bulk: true });
       const client = await startClient(scope, contender, server.url, { protocol, core: 'load' });
+      // A bare socket is the same in both directions.
+      const uploads = direction === 'up' && contender !== 'bare';
+      const [sender, receiver] = uploads ? [client, server] : [server, client];
       return async ({ warmUp }) => {
         const bytes = warmUp ? 64 * MIB : GIB;
-        const [serverClock, clientClock] = [startCpuClock(server.pid), startCpuClock(client.pid)];
-        const seconds = await client.call(`${direction}load`, bytes);
+        const [senderClock, receiverClock] = [startCpuClock(sender.pid), startCpuClock(receiver.pid)];
+        const seconds = await client.call(uploads ? 'upload' : 'download', bytes);
         return {
           rate: bytes / seconds / 1e6,
-          serverCpu: serverClock() / 1000,
-          clientCpu: clientClock() / 1000,
+          senderCpu: senderClock() / 1000,
+          receiverCpu: receiverClock() / 1000,
         };
       };
     },

@@ -11,11 +11,8 @@ function clientScenario({ id, label, protocol }, { server, mustRatio, ...rest })
     async setUp(scope, contender) {
       const { url } = await startServer(scope, server, { protocol, core: 'load' });
       const client = await startClient(scope, contender, url, { protocol });
-      return ({ seconds, warmUp }) => {
-        // A client has more code to compile than a server, and shares its core with the compiler.
-        const options = { seconds: warmUp ? 2 * seconds : seconds, concurrency: 64 };
-        return measureRate(client.pid, () => client.call('flood', options));
-      };
+      return ({ seconds }) =>
+        measureRate(client.pid, () => client.call('flood', { seconds, concurrency: 64 }));
     },
   };
 }

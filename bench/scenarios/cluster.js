@@ -24,6 +24,7 @@ export default {
   title: 'node:cluster with 1 and 2 workers, HTTP/1.1, 16 pipelined',
   peer,
   rounds: 2,
+  warmUpSeconds: 1.5,
   metrics: [
     { key: 'one', label: 'Requests, 1 worker', unit: '/s', better: 'higher' },
     { key: 'two', label: 'Requests, 2 workers', unit: '/s', better: 'higher' },

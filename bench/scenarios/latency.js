@@ -36,7 +36,7 @@ function loadedScenario({ id, label, protocol, peer }, shape) {
     metrics: [...latencyMetrics('p99'), { key: 'rate', label: 'Offered load', unit: '/s' }],
     async prepare(scope) {
       const { url } = await startServer(scope, peer, { protocol });
-      await loadFor(protocol)(url, { seconds: 1 });
+      await loadFor(protocol)(url, { seconds: 2 });
       const { requests, seconds } = await loadFor(protocol)(url, { seconds: 0.5 });
       return requests / seconds / 2;
     },
@@ -55,7 +55,7 @@ function singleScenario({ id, label, protocol, peer }) {
     metrics: latencyMetrics('p50'),
     async setUp(scope, contender) {
       const run = await startTimedServer(scope, contender, { protocol, connections: 1 });
-      return ({ seconds, warmUp }) => run('oneAtATime', { seconds: warmUp ? seconds : seconds / 2 });
+      return ({ seconds }) => run('oneAtATime', { seconds: seconds / 2 });
     },
   };
 }

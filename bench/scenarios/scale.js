@@ -11,6 +11,7 @@ function scaleScenario({ id, label, protocol, peer }, dimension, description, lo
     title: `Cost per request at ${description}, ${label}`,
     peer,
     optional: [peer],
+    warmUpSeconds: 1,
     metrics: [
       { key: 'base', label: 'Server CPU per request at 1×', unit: 'µs', better: 'lower' },
       { key: 'tenfold', label: 'Server CPU per request at 10×', unit: 'µs', better: 'lower' },
