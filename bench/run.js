@@ -11,10 +11,14 @@ import { summarise } from './harness/summary.js';
 const USAGE = `Usage: node bench/run.js [SCENARIO_PREFIX...] [--rounds N] [--seconds N] [--node PATH|VERSION]
                          [--only CONTENDER,...] [--json FILE] [--profile DIR] [--list]`;
 
+// The headline figures come first, in the report and in the chart.
+const FIRST_FILES = ['server.js', 'client.js'];
+
 async function loadScenarios(prefixes) {
   const folder = new URL('scenarios/', import.meta.url);
   const files = readdirSync(folder).filter((file) => file.endsWith('.js'));
-  const modules = await Promise.all(files.sort().map((file) => import(new URL(file, folder))));
+  const ordered = [...new Set([...FIRST_FILES, ...files.sort()])];
+  const modules = await Promise.all(ordered.map((file) => import(new URL(file, folder))));
   const all = modules.flatMap((module) => module.default);
   const unknown = prefixes.find((prefix) => !all.some(({ name }) => name.startsWith(prefix)));
   if (unknown) throw new Error(`No scenario starts with "${unknown}". --list shows them.`);
