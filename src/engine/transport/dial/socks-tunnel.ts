@@ -28,7 +28,11 @@ export async function loadSocks(): Promise<
       destination: { host: target.host, port: target.port },
     });
     let established = false;
-    client.on('established', () => (established = true));
+    client.on('established', ({ remoteHost }) => {
+      // The package accepts an unknown address type, after which nobody can tell where the reply ends.
+      if (remoteHost === undefined) socket.destroy(new Error('its SOCKS5 reply has an unknown address type'));
+      else established = true;
+    });
     // Only the message is kept, as the package's error carries the password.
     client.on('error', (error) => socket.destroy(new Error(error.message)));
     client.connect(standIn as unknown as Socket);
