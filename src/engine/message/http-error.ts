@@ -107,7 +107,7 @@ export function describe(thrown: unknown): string {
   }
 }
 
-/** Untrusted text for a message: short, quoted, and free of anything that a log or terminal would act on. */
+/** Untrusted text for an error message or a log: short, quoted, and free of anything that a log or terminal would act on. */
 export function quote(text: string, maxLength = 48): string {
   const escaped = JSON.stringify(text.slice(0, maxLength)).replace(
     /[^ -~]/g,

@@ -1,0 +1,92 @@
+import { remoteError } from './http-error.js';
+import type { HttpError } from './http-error.js';
+import type { HttpHeaders } from './http-headers.js';
+import { byteTable, consistsOf } from './syntax.js';
+
+/** The protocol version of a message. */
+export type HttpVersion = '1.0' | '1.1' | '2';
+
+/** Everything of a request that comes before its body. */
+export interface RequestHead {
+  readonly method: string;
+  /** The request target as sent: a path with its query, an absolute URL, `*`, or for CONNECT `host:port`. */
+  readonly target: string;
+  /** `https` or `http`. On HTTP/2 this is the client's word; `connection.tls` tells what really carried it. */
+  readonly scheme: string;
+  /** Host and port, from `:authority`, an absolute target or Host. Empty if an HTTP/1.0 client gave none. */
+  readonly authority: string;
+  readonly version: HttpVersion;
+  readonly headers: HttpHeaders;
+}
+
+/** Everything of a response that comes before its body. */
+export interface ResponseHead {
+  readonly status: number;
+  /** The reason phrase as sent; empty on HTTP/2. */
+  readonly reason: string;
+  readonly version: HttpVersion;
+  readonly headers: HttpHeaders;
+}
+
+/** A request head, with what the engine needs from its fields. */
+export interface ReceivedRequest extends RequestHead {
+  /** Undefined when the length is not known in advance. */
+  readonly length: number | undefined;
+  readonly expect: string | undefined;
+  /** The protocols that an HTTP/1.1 client offers to switch to. */
+  readonly upgrade: string | undefined;
+}
+
+export interface HeadLimits {
+  readonly maxHeadBytes: number;
+  readonly maxHeadFields: number;
+}
+
+export function malformedRequest(problem: string, status = 400): HttpError {
+  return remoteError('MALFORMED_MESSAGE', `Malformed request: ${problem}`, status);
+}
+
+export function malformedResponse(problem: string): HttpError {
+  return remoteError('MALFORMED_MESSAGE', `Malformed response: ${problem}`);
+}
+
+const HOST_BYTES = byteTable(/[\w.~%!$&'()*+,;=-]/);
+const IP_LITERAL = /^\[[0-9a-f:.]+(%25[\w.~-]+)?\]$/i;
+let lastValidAuthority = '';
+
+/** `host[:port]` with no user information (RFC 9110 4.2.4), or empty. */
+export function isAuthority(text: string): boolean {
+  // Nearly every request repeats the one before.
+  if (text === lastValidAuthority) return true;
+  const colon = text.lastIndexOf(':');
+  const hasPort = colon > text.lastIndexOf(']');
+  const host = hasPort ? text.slice(0, colon) : text;
+  if (hasPort && (host === '' || !/^\d*$/.test(text.slice(colon + 1)))) return false;
+  if (!consistsOf(HOST_BYTES, host) && !IP_LITERAL.test(host)) return false;
+  lastValidAuthority = text;
+  return true;
+}
+
+/** RFC 9110 9.3.6: a CONNECT target always names the port. */
+export function isConnectTarget(text: string): boolean {
+  return isAuthority(text) && /:\d+$/.test(text);
+}
+
+/** RFC 9110 6.4.1: responses that end with their head, whatever their fields say. */
+export function isBodiless(method: string, status: number): boolean {
+  return status === 204 || status === 304 || status < 200 || method === 'HEAD';
+}
+
+export function opensTunnel(method: string, status: number): boolean {
+  return status === 101 || (method === 'CONNECT' && status >= 200 && status < 300);
+}
+
+/** RFC 9110 9.2.2. */
+export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set([
+  'GET',
+  'HEAD',
+  'PUT',
+  'DELETE',
+  'OPTIONS',
+  'TRACE',
+]);

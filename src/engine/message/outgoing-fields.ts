@@ -1,0 +1,108 @@
+import { HttpError } from './http-error.js';
+import { toFieldList, withoutFields } from './http-headers.js';
+import type { FieldList, HeadersInput } from './http-headers.js';
+import { parseLength, splitTokens } from './syntax.js';
+
+/** Fields that describe one HTTP/1.1 connection and have no place in HTTP/2 (RFC 9113 8.2.2). */
+export const CONNECTION_FIELDS: ReadonlySet<string> = new Set([
+  'connection',
+  'keep-alive',
+  'proxy-connection',
+  'transfer-encoding',
+  'upgrade',
+]);
+
+/** The application's fields on their way out, with those that the engine writes itself taken aside. */
+export class OutgoingFields {
+  /** The fields that suit either protocol. */
+  list: FieldList;
+  /** The fields that only HTTP/1.1 carries. */
+  hopByHop: FieldList | undefined = undefined;
+  /** What the application put in Connection. */
+  connectionOptions: string[] | undefined = undefined;
+  length: number | undefined = undefined;
+  host: string | undefined = undefined;
+  upgrade: string | undefined = undefined;
+  expectsContinue = false;
+  acceptsTrailers = false;
+  announcesTrailers = false;
+  hasDate = false;
+  hasContentType = false;
+
+  constructor(input: HeadersInput | undefined) {
+    const list = toFieldList(input);
+    let kept = 0;
+    for (let i = 0; i < list.length; i += 2) {
+      if (!this.examine(list[i], list[i + 1])) continue;
+      list[kept++] = list[i];
+      list[kept++] = list[i + 1];
+    }
+    if (kept < list.length) list.length = kept;
+    this.list = list;
+    if (this.connectionOptions !== undefined) this.setAsideNominated(this.connectionOptions);
+  }
+
+  get closes(): boolean {
+    return this.connectionOptions?.includes('close') === true;
+  }
+
+  defaultContentType(type: string | undefined): void {
+    if (this.hasContentType || type === undefined) return;
+    this.hasContentType = true;
+    this.list.push('content-type', type);
+  }
+
+  /** Notes what the field means to the engine, and tells whether it stays in the list. */
+  private examine(name: string, value: string): boolean {
+    switch (name) {
+      case 'content-type':
+        return (this.hasContentType = true);
+      case 'date':
+        return (this.hasDate = true);
+      case 'trailer':
+        return (this.announcesTrailers = true);
+      case 'content-length':
+        this.setLength(value);
+        return false;
+      case 'host':
+        this.host = value;
+        return false;
+      case 'expect':
+        if (value.toLowerCase() !== '100-continue') return true;
+        this.expectsContinue = true;
+        return false;
+      case 'connection':
+        (this.connectionOptions ??= []).push(...splitTokens(value));
+        return false;
+      case 'upgrade':
+        this.upgrade = this.upgrade === undefined ? value : `${this.upgrade}, ${value}`;
+        return false;
+      case 'te':
+        this.acceptsTrailers ||= splitTokens(value).includes('trailers');
+        return false;
+      case 'keep-alive':
+        (this.hopByHop ??= []).push(name, value);
+        return false;
+      case 'proxy-connection':
+      case 'transfer-encoding':
+        return false;
+      default:
+        return true;
+    }
+  }
+
+  private setLength(value: string): void {
+    const length = parseLength(value);
+    if (length === undefined || (this.length ?? length) !== length) {
+      throw new HttpError('INVALID_HEADER', 'Content-Length must be one whole number of bytes');
+    }
+    this.length = length;
+  }
+
+  private setAsideNominated(options: string[]): void {
+    const nominated = withoutFields(this.list, (name) => !options.includes(name));
+    if (nominated.length === 0) return;
+    this.list = withoutFields(this.list, (name) => options.includes(name));
+    (this.hopByHop ??= []).push(...nominated);
+  }
+}
