@@ -1,0 +1,43 @@
+import type { HttpError } from '../message/http-error.js';
+import type { HeadersInput, HttpHeaders } from '../message/http-headers.js';
+
+/** How a consumer makes room for more bytes. */
+export interface CapacityChannel {
+  /**
+   * Adds to the grant; it is never a total. `Infinity` lifts the limit. May be called at any time, and does
+   * nothing after the end. A negative, fractional or NaN value throws `RangeError`.
+   */
+  update(increment: number): void;
+}
+
+/** Receives a body, and never a byte more than it has granted. It ends with one `streamEnd` or one `failed`. */
+export interface DataConsumer {
+  /** Called once, before any data. Returns the first grant, which may be 0. */
+  initCapacity(channel: CapacityChannel): number;
+  /** The chunk belongs to the consumer and is never overwritten. */
+  consume(chunk: Uint8Array): void;
+  streamEnd(trailers: HttpHeaders | undefined): void;
+  failed(error: HttpError): void;
+}
+
+/** Where a producer writes. */
+export interface DataChannel {
+  /** How many bytes `write` takes now. Only writing lowers it, until the exchange ends. */
+  readonly capacity: number;
+  /** Takes at most `capacity` bytes and returns how many. They may be sent uncopied, so leave them unchanged. */
+  write(chunk: Uint8Array): number;
+  end(trailers?: HeadersInput): void;
+  fail(error: Error): void;
+}
+
+/** Supplies a body as fast as the receiver has room for it. */
+export interface DataProducer {
+  /** The exact length, if known. A body that turns out longer or shorter fails. */
+  readonly length?: number;
+  /** Sent as Content-Type unless the headers have one. */
+  readonly contentType?: string;
+  /** Called when there is room, and again when room returns. With nothing ready, return and write later. */
+  produce(channel: DataChannel): void;
+  /** The body will not be sent to its end, whatever the reason: release what it holds. Called at most once. */
+  failed(error: HttpError): void;
+}

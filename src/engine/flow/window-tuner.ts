@@ -1,0 +1,70 @@
+import type { MemoryBudget } from './memory-budget.js';
+import type { Lease } from './stream-buffer.js';
+
+export interface AllowanceLimits {
+  readonly streamBufferBytes: number;
+  readonly maxStreamBufferBytes: number;
+}
+
+/** On a short link it is scheduling, not distance, that delays a window update. */
+const MIN_DELAY_MS = 3;
+/** While the window is what limits the rate, the rate says little about the link, so probe boldly. */
+const PROBING_GAIN = 4;
+/** Enough over the bandwidth-delay product to ride out batched updates, without a long queue in the link. */
+const CRUISING_GAIN = 2;
+
+/**
+ * Sizes one stream's allowance. Each time the consumer has taken about one allowance, the rate of that round
+ * times the round trip gives the bandwidth-delay product. It is the consumer's rate that counts, so a slow
+ * consumer shrinks its allowance as surely as a fast one on a long link grows it.
+ */
+export class WindowTuner implements Lease {
+  allowance: number;
+  /** Growth that is paid for. After a shrink it stays paid until the window already promised is used up. */
+  private paidBytes = 0;
+  private consumedBeforeRound = 0;
+
+  constructor(
+    private readonly limits: AllowanceLimits,
+    private readonly budget: MemoryBudget,
+    private roundStartedAt: number,
+  ) {
+    this.allowance = limits.streamBufferBytes;
+  }
+
+  isRoundOver(consumedBytes: number): boolean {
+    return consumedBytes - this.consumedBeforeRound >= 0.9 * this.allowance;
+  }
+
+  endRound(consumedBytes: number, bufferedBytes: number, roundTripMs: number, now: number): void {
+    const delayMs = Math.max(roundTripMs, MIN_DELAY_MS);
+    const elapsedMs = Math.max(now - this.roundStartedAt, 0.01);
+    const product = ((consumedBytes - this.consumedBeforeRound) / elapsedMs) * delayMs;
+    const gain = elapsedMs < 1.4 * delayMs ? PROBING_GAIN : CRUISING_GAIN;
+    const keepsUp = bufferedBytes <= this.allowance / 2;
+    const most = keepsUp ? PROBING_GAIN * this.allowance : this.allowance;
+    this.resize(Math.max(this.allowance / 2, Math.min(gain * product, most)));
+    this.consumedBeforeRound = consumedBytes;
+    this.roundStartedAt = now;
+  }
+
+  /** Gives back the growth that neither the allowance nor the bytes still promised or held need. */
+  settle(committedBytes: number): void {
+    const needed = Math.max(this.allowance, committedBytes) - this.limits.streamBufferBytes;
+    if (needed >= this.paidBytes) return;
+    this.budget.giveBack(this.paidBytes - needed);
+    this.paidBytes = needed;
+  }
+
+  release(): void {
+    this.allowance = this.limits.streamBufferBytes;
+    this.settle(0);
+  }
+
+  private resize(wanted: number): void {
+    const base = this.limits.streamBufferBytes;
+    const growth = Math.max(0, Math.floor(Math.min(wanted, this.limits.maxStreamBufferBytes)) - base);
+    if (growth > this.paidBytes) this.paidBytes += this.budget.take(growth - this.paidBytes);
+    this.allowance = base + Math.min(growth, this.paidBytes);
+  }
+}
