@@ -1,0 +1,22 @@
+import type { Duplex } from 'node:stream';
+
+type Callback = (error?: NodeJS.ErrnoException | null) => void;
+
+/**
+ * Node destroys a socket on a failed write, and with it whatever the peer had sent: typically the 401 or 413
+ * that explains why it stopped listening. This reports such a failure to `onBroken` instead, leaving the write
+ * pending for ever and the socket readable to its end.
+ */
+export function surviveBrokenWrites(socket: Duplex, onBroken: (error: Error) => void): void {
+  const guard =
+    (callback: Callback): Callback =>
+    (error) => {
+      const code = error?.code;
+      if (code === 'EPIPE' || code === 'ECONNRESET') onBroken(error!);
+      else callback(error);
+    };
+  const write = socket._write.bind(socket);
+  const writev = socket._writev?.bind(socket);
+  socket._write = (chunk, encoding, callback) => write(chunk, encoding, guard(callback));
+  if (writev !== undefined) socket._writev = (chunks, callback) => writev(chunks, guard(callback));
+}
