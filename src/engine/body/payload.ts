@@ -1,0 +1,138 @@
+import type { Readable } from 'node:stream';
+import type { DataProducer } from '../flow/contract.js';
+import { lengthMismatch } from '../flow/outflow.js';
+import { notifyFailure } from '../flow/stream-buffer.js';
+import { HttpError, invalidArgument } from '../message/http-error.js';
+import { checkedValue } from '../message/syntax.js';
+import {
+  BytesProducer,
+  IteratorProducer,
+  bytesOf,
+  nodeStreamProducer,
+  webStreamProducer,
+} from './producers.js';
+
+/** Anything that can be sent as a body. A `Body` and a Node `Readable` count as async iterables. */
+export type BodySource =
+  | string
+  | Uint8Array
+  | ArrayBuffer
+  | Blob
+  | URLSearchParams
+  | Iterable<Uint8Array | string>
+  | AsyncIterable<Uint8Array | string>
+  | ReadableStream<Uint8Array | string>
+  | DataProducer
+  | null
+  | undefined;
+
+/** A body source, or a function that makes one afresh for each attempt, which lets a request be replayed. */
+export type OutgoingBody = BodySource | (() => BodySource);
+
+/** A body that is all there: bytes, or a string that is pure ASCII and so needs no encoding. */
+export type WholeBody = string | Uint8Array;
+
+/** How a `Body` offers itself as a producer, without this file having to know the class. */
+export const AS_PRODUCER = Symbol('asProducer');
+
+/** An outgoing body reduced to one of the two forms that the engine sends. */
+export interface Payload {
+  readonly content: WholeBody | DataProducer;
+  readonly length: number | undefined;
+  readonly contentType: string | undefined;
+}
+
+export const NO_PAYLOAD: Payload = { content: '', length: 0, contentType: undefined };
+
+export function isWhole(content: WholeBody | DataProducer): content is WholeBody {
+  return typeof content === 'string' || content instanceof Uint8Array;
+}
+
+export function producerOf({ content }: Payload): DataProducer {
+  return isWhole(content) ? new BytesProducer(bytesOf(content)!) : content;
+}
+
+export function toPayload(body: OutgoingBody): Payload {
+  const source = typeof body === 'function' ? body() : body;
+  if (typeof source === 'string') return textPayload(source, 'text/plain; charset=utf-8');
+  if (source === undefined || source === null) return NO_PAYLOAD;
+  const bytes = bytesOf(source);
+  if (bytes !== undefined) return { content: bytes, length: bytes.length, contentType: undefined };
+  if (typeof source !== 'object') throw unsupported(`a ${typeof source}`);
+  if (source instanceof URLSearchParams) {
+    return textPayload(source.toString(), 'application/x-www-form-urlencoded');
+  }
+  if (source instanceof Blob) {
+    const content = webStreamProducer(() => source.stream(), source.size);
+    return { content, length: source.size, contentType: source.type || undefined };
+  }
+  const producer = streamingProducer(source);
+  const { length, contentType } = producer;
+  if (length !== undefined && !(Number.isSafeInteger(length) && length >= 0)) {
+    throw invalidArgument(`A producer's length must be a whole number of bytes, not ${length}`);
+  }
+  return { content: producer, length, contentType: contentType && checkedValue('content-type', contentType) };
+}
+
+function textPayload(text: string, contentType: string): Payload {
+  const length = Buffer.byteLength(text);
+  return { content: length === text.length ? text : Buffer.from(text), length, contentType };
+}
+
+function streamingProducer(source: object): DataProducer {
+  if (AS_PRODUCER in source) return (source as { [AS_PRODUCER](): DataProducer })[AS_PRODUCER]();
+  if ('produce' in source) return source as DataProducer;
+  if ('getReader' in source) return webStreamProducer(() => source as ReadableStream<unknown>);
+  if (Symbol.asyncIterator in source) {
+    if ('pipe' in source && 'destroy' in source) return nodeStreamProducer(source as Readable);
+    return new IteratorProducer(() => (source as AsyncIterable<unknown>)[Symbol.asyncIterator]());
+  }
+  // Told by its tag, because touching the global would make Node load its own HTTP client.
+  const tag = Object.prototype.toString.call(source);
+  if (tag === '[object FormData]') throw unsupported('FormData (encode it with sluice-http/multipart)');
+  if (Symbol.iterator in source)
+    return new IteratorProducer(() => (source as Iterable<unknown>)[Symbol.iterator]());
+  throw unsupported(
+    tag === '[object Promise]' ? 'a promise (await it)' : 'a plain object (use JSON.stringify)',
+  );
+}
+
+function unsupported(what: string): HttpError {
+  return invalidArgument(`A body must be text, bytes, a stream, an iterable or a producer, not ${what}`);
+}
+
+/** The length that a message goes out with, once its Content-Length and its body are seen to agree. */
+export function agreedLength(declared: number | undefined, payload: Payload): number | undefined {
+  if (declared === undefined) return payload.length;
+  if (payload.length !== undefined && payload.length !== declared)
+    throw lengthMismatch(declared, payload.length);
+  return declared;
+}
+
+/** Whether a body can be sent a second time, as a redirect or a retry needs. */
+export function isReplayable(body: OutgoingBody): boolean {
+  return (
+    typeof body !== 'object' ||
+    body === null ||
+    ArrayBuffer.isView(body) ||
+    Array.isArray(body) ||
+    body instanceof ArrayBuffer ||
+    body instanceof URLSearchParams ||
+    body instanceof Blob
+  );
+}
+
+export function discardPayload({ content }: Payload, error?: HttpError): void {
+  if (!isWhole(content))
+    notifyFailure(content, error ?? new HttpError('BODY_DISCARDED', 'The body is not needed'));
+}
+
+/** Closes the source of a body that will not be sent, such as that of a reply which middleware replaces. */
+export function discardBody(body: OutgoingBody, error?: HttpError): void {
+  if (typeof body !== 'object') return;
+  try {
+    discardPayload(toPayload(body), error);
+  } catch {
+    // What cannot be sent has nothing to close.
+  }
+}
