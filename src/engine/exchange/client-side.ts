@@ -1,0 +1,114 @@
+import type { Duplex } from 'node:stream';
+import type { BodyRules } from '../body/body.js';
+import type { OutgoingBody } from '../body/payload.js';
+import type { DataConsumer } from '../flow/contract.js';
+import type { RequestHead, ResponseHead } from '../message/heads.js';
+import type { HttpError } from '../message/http-error.js';
+import type { HeadersInput } from '../message/http-headers.js';
+import type { OutgoingFields } from '../message/outgoing-fields.js';
+import type { ClientExchange } from './client-exchange.js';
+import type { RequestLine, TrailersInput } from './exchange.js';
+import type { Connection, Ledger } from './ledger.js';
+import type { ClientLimits } from './limits.js';
+import type { InlineBody, Stream } from './stream.js';
+
+/** A request to send. */
+export interface OutgoingRequest {
+  /** An absolute `http:` or `https:` URL. User information in it becomes Basic authorization. */
+  url: string | URL;
+  /** Default GET. */
+  method?: string;
+  headers?: HeadersInput;
+  body?: OutgoingBody;
+  trailers?: TrailersInput;
+  /** Sent as the request target in place of the URL's path, unnormalised: a raw path, `*`, or CONNECT's `host:port`. */
+  target?: string;
+}
+
+/**
+ * The callbacks of one exchange. Exactly one of `responseCompleted` and `failed` is called, and then
+ * `releaseResources`, once. A callback that throws fails this exchange only.
+ */
+export interface ClientExchangeHandler {
+  generateRequest(): OutgoingRequest;
+  /** The whole request has been handed to the connection. */
+  requestCompleted?(): void;
+  /** A 1xx response. */
+  informationReceived?(head: ResponseHead): void;
+  /** Returns the consumer for the body, or undefined to discard it. */
+  responseReceived(head: ResponseHead): DataConsumer | undefined;
+  /** In place of `responseReceived`, for a 101 or a successful CONNECT. Without it those fail. */
+  tunnelOpened?(head: ResponseHead, socket: Duplex): void;
+  responseCompleted?(): void;
+  /** The peer closed early; `failed` follows. */
+  inputTerminated?(): void;
+  failed(error: HttpError): void;
+  releaseResources?(): void;
+}
+
+/** How far a transfer has come. */
+export interface Progress {
+  /** Body bytes so far. */
+  readonly loaded: number;
+  /** The body's length, if it is known. */
+  readonly total: number | undefined;
+}
+
+/** A request that has been checked and is ready for either protocol. */
+export interface PreparedRequest extends RequestLine {
+  readonly fields: OutgoingFields;
+  readonly body: OutgoingBody;
+  readonly trailers: TrailersInput | undefined;
+}
+
+/** What connections and exchanges need from their client. */
+export interface ClientContext {
+  readonly limits: ClientLimits;
+  readonly ledger: Ledger;
+  readonly bodyRules: BodyRules;
+  readonly strict: boolean;
+  /** Makes the exchange for a pushed response. Push is off without it. */
+  readonly acceptPush: ((head: RequestHead, adopt: (exchange: ClientExchange) => void) => void) | undefined;
+}
+
+/** The pool, as a connection sees it. */
+export interface ConnectionOwner {
+  /** It may be able to take another exchange. */
+  connectionAvailable(connection: ClientConnection): void;
+  /** It no longer counts against the pool's limits. May be called more than once. */
+  connectionGone(connection: ClientConnection): void;
+}
+
+export interface ClientConnection extends Connection {
+  readonly activeExchanges: number;
+  /** Whether it takes no new exchanges any more. */
+  readonly isRetired: boolean;
+  accepts(exchange: ClientExchange): boolean;
+  start(exchange: ClientExchange): void;
+  /** Closes once its exchanges have ended. */
+  retire(): void;
+}
+
+export interface ClientStream extends Stream {
+  /** Whether the server may come to see any of the request. */
+  readonly mayHaveBeenSent: boolean;
+  /** With an inline body, calls the exchange's `outputSent`. */
+  sendRequest(request: PreparedRequest, length: number | undefined, inline: InlineBody): void;
+}
+
+/**
+ * What a connection knows about a request that it failed:
+ * - `unprocessed`: the server has not acted on it and will not.
+ * - `unprocessed-by-busy-server`: the same, from a server that did take other requests on that connection.
+ * - `unanswered`: a connection that had been working closed before any of the response.
+ */
+export type Fate = 'unprocessed' | 'unprocessed-by-busy-server' | 'unanswered' | 'unknown';
+
+/** Content-Length: 0 is for methods that expect content (RFC 9110 8.6). */
+export function announcedLength(
+  { method, fields }: PreparedRequest,
+  length: number | undefined,
+): number | undefined {
+  const expectsContent = method === 'POST' || method === 'PUT' || method === 'PATCH';
+  return length !== 0 || expectsContent || fields.length === 0 ? length : undefined;
+}

@@ -1,0 +1,306 @@
+import { producerOf } from '../body/payload.js';
+import type { Payload } from '../body/payload.js';
+import { Tunnel } from '../body/tunnel.js';
+import type { DataProducer } from '../flow/contract.js';
+import { Outflow } from '../flow/outflow.js';
+import type { OutflowSink } from '../flow/outflow.js';
+import { StreamBuffer } from '../flow/stream-buffer.js';
+import type { BufferOwner, Lease } from '../flow/stream-buffer.js';
+import { remoteError, toHttpError } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
+import { HttpHeaders } from '../message/http-headers.js';
+import type { FieldList, HeadersInput } from '../message/http-headers.js';
+import { OutgoingFields } from '../message/outgoing-fields.js';
+import { now } from '../transport/deadline.js';
+import { channels, nextId } from './diagnostics.js';
+import type { ExchangeInfo, WaitingFor } from './diagnostics.js';
+import type { Ledger } from './ledger.js';
+import type { Stream } from './stream.js';
+
+/** Trailer fields, or a function that gives them once the body has been sent. */
+export type TrailersInput =
+  HeadersInput | (() => HeadersInput | undefined | Promise<HeadersInput | undefined>);
+
+/** What identifies a request in diagnostics. */
+export interface RequestLine {
+  readonly method: string;
+  readonly scheme: string;
+  readonly authority: string;
+  readonly target: string;
+}
+
+const STALLS: Partial<Record<WaitingFor, string>> = {
+  peer: 'the peer to send',
+  window: "the peer's window to open",
+  socket: 'the socket to take what is written, because the peer is not reading',
+};
+
+/** A buffer that outlives its exchange and is then dropped unread must not keep its share of the budget. */
+const droppedBuffers = new FinalizationRegistry<Lease>((lease) => lease.release());
+
+/**
+ * One request and its response, on either protocol and in either role. It joins a stream to a consumer and a
+ * producer, and is the one place that decides the outcome. Any callback may re-enter it, so each step looks at
+ * the state again after making one.
+ */
+export abstract class Exchange<S extends Stream = Stream> implements BufferOwner, OutflowSink {
+  readonly id = nextId();
+  outcome: 'completed' | 'failed' | undefined = undefined;
+  error: HttpError | undefined = undefined;
+  /** 0 until the final response has begun. */
+  status = 0;
+  bytesReceived = 0;
+  bytesSent = 0;
+  input: StreamBuffer | undefined = undefined;
+  protected stream: S | undefined = undefined;
+  /** `discarding`: more may arrive and nobody wants it. `ended`: the peer has sent it all. */
+  protected inputState: 'open' | 'discarding' | 'ended' = 'open';
+  protected outputState: 'unstarted' | 'streaming' | 'ending' | 'sent' = 'unstarted';
+  protected outflow: Outflow | undefined = undefined;
+  protected trailers: TrailersInput | undefined = undefined;
+  protected progressAt = 0;
+  protected isTunnel = false;
+  /** While a callback that may yet return a consumer is running, the exchange must not complete. */
+  protected isAwaitingConsumer = false;
+  private wasStarving = false;
+
+  constructor(protected readonly ledger: Ledger) {
+    ledger.exchangeOpened();
+  }
+
+  abstract get requestLine(): RequestLine;
+  abstract get waitingFor(): WaitingFor;
+  /** Fails it if something is overdue, and returns when to look again. */
+  abstract checkTimeouts(time: number): number;
+  abstract fail(error: HttpError): void;
+  /** The stream is gone, and takes no further call. */
+  abstract streamFailed(error: HttpError): void;
+  abstract inputCancelled(error: HttpError): void;
+  /** Whether the incoming body no longer stands in the way of completion. */
+  protected abstract get isInputSettled(): boolean;
+  protected abstract reportOutcome(): void;
+
+  /** Set when someone wants to know of each body byte that the socket takes. */
+  get onBytesWritten(): ((bytes: number) => void) | undefined {
+    return undefined;
+  }
+
+  get buffer(): StreamBuffer {
+    if (this.input === undefined) {
+      this.input = new StreamBuffer(this);
+      if (this.inputState === 'ended') this.input.end(undefined);
+      else if (this.error !== undefined) this.input.fail(this.error);
+    }
+    return this.input;
+  }
+
+  get bytesBuffered(): number {
+    return this.input === undefined ? 0 : this.input.buffered;
+  }
+
+  info(): ExchangeInfo {
+    const { id, waitingFor, bytesReceived, bytesSent, bytesBuffered, error } = this;
+    const { method, scheme, authority, target } = this.requestLine;
+    const request = {
+      role: this.ledger.role,
+      method,
+      scheme,
+      authority,
+      target,
+      status: this.status || undefined,
+    };
+    return { id, ...request, waitingFor, bytesReceived, bytesSent, bytesBuffered, error };
+  }
+
+  dataReceived(chunk: Uint8Array): void {
+    this.bytesReceived += chunk.length;
+    if (this.inputState === 'open') this.buffer.push(chunk);
+    // After the consumer has run, since its time is not the peer's.
+    this.progressAt = now();
+  }
+
+  inputEnded(trailers: FieldList | undefined): void {
+    if (this.outcome !== undefined) return;
+    const buffer = trailers === undefined ? this.input : this.buffer;
+    this.inputState = 'ended';
+    // First, so that a request made from a callback finds the connection free.
+    if (this.outputState === 'sent') this.releaseStream();
+    buffer?.end(trailers && new HttpHeaders(undefined, trailers));
+    this.settle();
+  }
+
+  roomReturned(): void {
+    if (this.outputState === 'streaming' && this.stream !== undefined) this.outflow!.offer(this.stream.room);
+  }
+
+  /** Queued output has moved on to the connection. */
+  outputProgressed(): void {
+    this.progressAt = now();
+  }
+
+  outputSent(): void {
+    this.outputState = 'sent';
+    this.settle();
+  }
+
+  demandChanged(): void {
+    const isStarving = this.input!.starving;
+    if (isStarving && !this.wasStarving) this.progressAt = now();
+    this.wasStarving = isStarving;
+    this.stream?.demandChanged();
+  }
+
+  inputDelivered(): void {
+    this.settle();
+  }
+
+  consumerThrew(error: HttpError): void {
+    this.fail(error);
+  }
+
+  outputData(chunk: Uint8Array): void {
+    this.bytesSent += chunk.length;
+    this.progressAt = now();
+    this.stream?.sendData(chunk);
+  }
+
+  outputEnded(fromProducer: FieldList | undefined): void {
+    this.outputState = 'ending';
+    const { stream } = this;
+    const send = (given: HeadersInput | undefined): void => {
+      if (this.outputState !== 'ending' || this.stream !== stream) return;
+      this.progressAt = now();
+      stream?.sendEnd(trailerFields(fromProducer, given));
+    };
+    const fail = (thrown: unknown): void => {
+      this.outputFailed(toHttpError(thrown, 'CALLBACK_FAILED', 'The trailers function threw'));
+    };
+    try {
+      const given = typeof this.trailers === 'function' ? this.trailers() : this.trailers;
+      if (given instanceof Promise) given.then(send).catch(fail);
+      else send(given);
+    } catch (thrown) {
+      fail(thrown);
+    }
+  }
+
+  outputFailed(error: HttpError): void {
+    this.fail(error);
+  }
+
+  protected announce(): void {
+    if (channels.exchangeStart.hasSubscribers) channels.exchangeStart.publish(this.info());
+  }
+
+  protected publishHead(direction: 'sent' | 'received', status: number | undefined, fields: FieldList): void {
+    const headers = new HttpHeaders(undefined, fields.slice());
+    channels.head.publish({ ...this.info(), direction, status, headers });
+  }
+
+  protected streamPayload(payload: Payload, length: number | undefined): void {
+    this.startOutflow(producerOf(payload), length);
+  }
+
+  protected openTunnel(): Tunnel {
+    this.isTunnel = true;
+    this.trailers = undefined;
+    const tunnel = new Tunnel(this.buffer, (error) => this.fail(error));
+    this.startOutflow(tunnel.producer, undefined);
+    return tunnel;
+  }
+
+  protected get outputWait(): WaitingFor | undefined {
+    if (this.outputState === 'sent' || this.outputState === 'unstarted') return undefined;
+    return this.stream?.blockedOn ?? 'producer';
+  }
+
+  /** Only the peer's stalling counts; a tunnel may be silent for as long as it likes. */
+  protected checkProgress(time: number, timeoutMs: number, status?: number): number {
+    const { waitingFor } = this;
+    const stall = STALLS[waitingFor];
+    if (stall === undefined || (waitingFor === 'peer' && this.isTunnel)) return time + timeoutMs;
+    const sharedProgressAt = waitingFor === 'peer' ? 0 : (this.stream?.sharedProgressAt ?? 0);
+    const dueAt = Math.max(this.progressAt, sharedProgressAt) + timeoutMs;
+    if (dueAt > time) return dueAt;
+    const message = `No progress for ${timeoutMs} ms while waiting for ${stall} (progressTimeoutMs)`;
+    this.fail(remoteError('PROGRESS_TIMEOUT', message, status));
+    return Infinity;
+  }
+
+  protected releaseStream(): void {
+    const { stream } = this;
+    this.stream = undefined;
+    stream?.release();
+  }
+
+  protected abortStream(error: HttpError): void {
+    const { stream } = this;
+    this.stream = undefined;
+    stream?.abort(error);
+  }
+
+  protected settle(): void {
+    if (this.outcome !== undefined || this.outputState !== 'sent' || this.isAwaitingConsumer) return;
+    const isSettled = this.isInputSettled;
+    if (isSettled) this.outcome = 'completed';
+    else if (this.inputState === 'ended') this.ledger.undelivered.add(this);
+    else return;
+    this.releaseStream();
+    if (isSettled) this.conclude();
+  }
+
+  /** The last step of failing, once the outcome is set and the stream dealt with. */
+  protected concludeFailure(error: HttpError): void {
+    this.outflow?.stop(error);
+    if (this.inputState === 'ended') this.buffer.fail(error);
+    else this.input?.fail(error);
+    this.conclude();
+  }
+
+  private startOutflow(producer: DataProducer, length: number | undefined): void {
+    this.outflow = new Outflow(producer, length, this);
+    if (this.error !== undefined) return this.outflow.stop(this.error);
+    this.outputState = 'streaming';
+    this.progressAt = now();
+    this.roomReturned();
+  }
+
+  private conclude(): void {
+    const { input } = this;
+    if (input?.lease !== undefined && input.state === 'ending') droppedBuffers.register(input, input.lease);
+    this.reportOutcome();
+    if (channels.exchangeEnd.hasSubscribers) channels.exchangeEnd.publish(this.info());
+    this.ledger.exchangeClosed(this, this.error);
+  }
+}
+
+/** The end of the contract's last rule, for handlers of either role. What they throw can no longer fail anything. */
+export function tellOutcome(
+  handler: { responseCompleted?(): void; failed(error: HttpError): void; releaseResources?(): void },
+  error: HttpError | undefined,
+  onThrow?: (thrown: unknown) => void,
+): void {
+  try {
+    if (error === undefined) handler.responseCompleted?.();
+    else handler.failed(error);
+  } catch (thrown) {
+    onThrow?.(thrown);
+  }
+  try {
+    handler.releaseResources?.();
+  } catch (thrown) {
+    onThrow?.(thrown);
+  }
+}
+
+/** Framing and connection fields have no place in trailers (RFC 9110 6.5.1), and are dropped. */
+function trailerFields(
+  fromProducer: FieldList | undefined,
+  given: HeadersInput | undefined,
+): FieldList | undefined {
+  if (fromProducer === undefined && given === undefined) return undefined;
+  const fields = [new HttpHeaders(undefined, fromProducer ?? []), given].flatMap(
+    (part) => new OutgoingFields(part).list,
+  );
+  return fields.length === 0 ? undefined : fields;
+}

@@ -1,0 +1,139 @@
+import { MemoryBudget } from '../flow/memory-budget.js';
+import { HttpError } from '../message/http-error.js';
+import { Deadline, now } from '../transport/deadline.js';
+import { channels } from './diagnostics.js';
+import type { ExchangeInfo } from './diagnostics.js';
+import type { Exchange } from './exchange.js';
+import { checkedLimit } from './limits.js';
+
+/** What a server or client needs from any of its connections. */
+export interface Connection {
+  readonly id: number;
+  /** `undefined` until the first bytes have shown it. */
+  readonly protocol: 'http/1.1' | 'h2' | undefined;
+  exchanges(): Exchange[];
+  /** Fails its exchanges and closes at once. */
+  destroy(error: HttpError): void;
+}
+
+/** How to close a server or client. */
+export interface CloseOptions {
+  /** How long exchanges in progress may take before they fail with `CLOSED`. 0 is immediate. Default 10 s. */
+  graceMs?: number;
+}
+
+/** Counts and snapshots that servers and clients both give. */
+export interface Stats {
+  /** Open now. */
+  readonly connections: number;
+  /** Exchanges since the start. */
+  readonly completed: number;
+  readonly failed: number;
+  /** How much of `maxTotalBufferBytes` is in use. */
+  readonly bufferGrowthBytes: number;
+  /** The exchanges in progress. */
+  readonly exchanges: readonly ExchangeInfo[];
+}
+
+const DEFAULT_GRACE_MS = 10_000;
+
+/** Everything that one server or client has open, so that it can be counted, waited for and closed. */
+export class Ledger {
+  readonly connections = new Set<Connection>();
+  /** Exchanges that are done with their connection, and whose consumer has yet to take the last bytes. */
+  readonly undelivered = new Set<Exchange>();
+  readonly budget: MemoryBudget;
+  completed = 0;
+  failed = 0;
+  /** The grace has run out, so nothing is tried again. */
+  isForced = false;
+  private closing: { done: Promise<void>; resolve(): void; force?(error: HttpError): void } | undefined;
+  private activeExchanges = 0;
+  private readonly grace = new Deadline({ checkTimeouts: () => this.force() });
+
+  constructor(
+    readonly role: 'client' | 'server',
+    maxTotalBufferBytes: number,
+  ) {
+    this.budget = new MemoryBudget(maxTotalBufferBytes);
+  }
+
+  get isClosing(): boolean {
+    return this.closing !== undefined;
+  }
+
+  connectionOpened(connection: Connection, address: string | undefined, port: number | undefined): void {
+    this.connections.add(connection);
+    if (!channels.connectionOpen.hasSubscribers) return;
+    const { id, protocol } = connection;
+    channels.connectionOpen.publish({ role: this.role, connectionId: id, protocol, address, port });
+  }
+
+  connectionClosed(connection: Connection, error: Error | undefined): void {
+    if (!this.connections.delete(connection)) return;
+    if (channels.connectionClose.hasSubscribers) {
+      channels.connectionClose.publish({ role: this.role, connectionId: connection.id, error });
+    }
+    this.checkClosed();
+  }
+
+  exchangeOpened(): void {
+    this.activeExchanges++;
+  }
+
+  exchangeClosed(exchange: Exchange, error: HttpError | undefined): void {
+    this.activeExchanges--;
+    if (error === undefined) this.completed++;
+    else this.failed++;
+    if (this.undelivered.size > 0) this.undelivered.delete(exchange);
+    this.checkClosed();
+  }
+
+  stats(queued: Exchange[] = []): Stats {
+    const carried = [...this.connections].flatMap((connection) => connection.exchanges());
+    return {
+      connections: this.connections.size,
+      completed: this.completed,
+      failed: this.failed,
+      bufferGrowthBytes: this.budget.usedBytes,
+      exchanges: [...queued, ...carried, ...this.undelivered].map((exchange) => exchange.info()),
+    };
+  }
+
+  /** Resolves when nothing is left. A second call can shorten the grace. `force` ends what the ledger cannot see. */
+  close(
+    options: CloseOptions | undefined,
+    begin: () => void,
+    force?: (error: HttpError) => void,
+  ): Promise<void> {
+    const graceMs = checkedLimit('graceMs', options?.graceMs ?? DEFAULT_GRACE_MS);
+    const isFirstCall = this.closing === undefined;
+    if (this.closing === undefined) {
+      let resolve!: () => void;
+      this.closing = { done: new Promise((settle) => (resolve = settle)), resolve, force };
+      // Sockets that are idle or paused do not keep the process alive until this settles, and the deadline never does.
+      const keepAlive = setInterval(() => {}, 2 ** 30);
+      void this.closing.done.then(() => clearInterval(keepAlive));
+    }
+    this.grace.noLaterThan(now() + graceMs);
+    if (graceMs === 0) this.force();
+    else if (isFirstCall) begin();
+    this.checkClosed();
+    return this.closing.done;
+  }
+
+  private force(): number {
+    const error = new HttpError('CLOSED', `The ${this.role} was closed before the exchange ended (graceMs)`);
+    this.isForced = true;
+    this.closing?.force?.(error);
+    for (const connection of this.connections) connection.destroy(error);
+    for (const exchange of this.undelivered) exchange.fail(error);
+    return Infinity;
+  }
+
+  private checkClosed(): void {
+    if (this.closing === undefined || this.connections.size > 0 || this.activeExchanges > 0) return;
+    this.grace.clear();
+    this.closing.resolve();
+  }
+}

@@ -1,0 +1,173 @@
+import { invalidArgument } from '../message/http-error.js';
+
+/** Limits that servers and clients both have. Every timeout and `max` option takes `Infinity` to turn it off. */
+export interface CommonLimits {
+  /** The largest message head or trailer section. Server 64 KiB, client 256 KiB. */
+  maxHeadBytes: number;
+  /** The most fields in one. Server 256, client 1,024. */
+  maxHeadFields: number;
+  /** The default limit of `text`, `bytes` and `json`. Server 16 MiB, client 256 MiB. */
+  maxCollectedBytes: number;
+  /** Server: to receive a request head, 30 s. Client: from the end of the upload to the response head, 300 s. */
+  headTimeoutMs: number;
+  /** How long the peer may hold up reading or writing. Server 60 s, client 300 s. */
+  progressTimeoutMs: number;
+  /** What a stream may buffer beyond its consumer's grant, to begin with. 64 KiB. */
+  streamBufferBytes: number;
+  /** What an HTTP/2 stream's buffer may grow to on a long link. 16 MiB. */
+  maxStreamBufferBytes: number;
+  /** Growth of all stream buffers on one connection. 64 MiB. */
+  maxConnectionBufferBytes: number;
+  /** Growth of all stream buffers together. 512 MiB. */
+  maxTotalBufferBytes: number;
+  /** Streams that an HTTP/2 peer may have open on one connection. 256. */
+  maxConcurrentStreams: number;
+  /** The largest HTTP/2 frame to accept, from 16 KiB (the default) to just under 16 MiB. */
+  maxFrameBytes: number;
+  /** The HPACK table that the peer may fill. 4 KiB. */
+  headerTableBytes: number;
+  /** The largest burst of HTTP/2 frames that carry no message, such as PINGs and refused streams. 1,000. */
+  maxOverheadFrames: number;
+  /** Silence on an HTTP/2 connection with open streams before a PING checks on it. Client 30 s, server never. */
+  pingAfterMs: number;
+  /** How long the peer has to answer that PING. 15 s. */
+  pingTimeoutMs: number;
+}
+
+/** A server's limits. */
+export interface ServerLimits extends CommonLimits {
+  /** Open connections; further ones are closed as they arrive. 50,000. */
+  maxConnections: number;
+  /** How long a connection may stay idle between requests. 75 s. */
+  keepAliveTimeoutMs: number;
+  /** How long an HTTP/1.1 client that closed its side is thought to be waiting for a quiet handler. 100 ms. */
+  halfCloseTimeoutMs: number;
+  /** How long a closing connection discards input, so that the last reply is not lost to a reset. 2 s. */
+  lingerMs: number;
+  /** How much of an unread HTTP/1.1 upload is discarded to keep its connection. 256 KiB. */
+  maxDrainBytes: number;
+}
+
+/** The client's timeouts that a single request can override. */
+export interface RequestTimeouts extends Pick<CommonLimits, 'headTimeoutMs' | 'progressTimeoutMs'> {
+  /** For lookup, connection, proxy and TLS handshake together. 10 s. */
+  connectTimeoutMs: number;
+  /** Waiting for a connection or stream to come free. 60 s. */
+  poolTimeoutMs: number;
+  /** Waiting for 100 Continue, after which the body is sent anyway. 1 s. */
+  continueTimeoutMs: number;
+  /** From the call to the last byte of the response, retries included. None by default. */
+  totalTimeoutMs: number;
+}
+
+/** A client's limits. */
+export interface ClientLimits extends CommonLimits, RequestTimeouts {
+  /** 1xx responses to one request. 32. */
+  maxInterimResponses: number;
+  /** 64. */
+  maxConnectionsPerOrigin: number;
+  /** Connections to all origins together. 4,096. */
+  maxConnections: number;
+  /** Requests waiting for a connection. 100,000. */
+  maxQueuedRequests: number;
+  /** How long an unused connection is kept; less if the server hints at less. 30 s. */
+  idleTimeoutMs: number;
+  /** The age at which a connection takes no new requests. 1 hour. */
+  maxConnectionAgeMs: number;
+  /** How long a request waits for an HTTP/2 stream before another connection is opened. 250 ms. */
+  streamWaitMs: number;
+  /** Idempotent, bodiless HTTP/1.1 requests that may be in flight on one connection. 1, which is no pipelining. */
+  pipelining: number;
+}
+
+const KiB = 1024;
+const MiB = 1024 * KiB;
+
+const COMMON_DEFAULTS = {
+  streamBufferBytes: 64 * KiB,
+  maxStreamBufferBytes: 16 * MiB,
+  maxConnectionBufferBytes: 64 * MiB,
+  maxTotalBufferBytes: 512 * MiB,
+  maxConcurrentStreams: 256,
+  maxFrameBytes: 16 * KiB,
+  headerTableBytes: 4 * KiB,
+  maxOverheadFrames: 1000,
+  pingTimeoutMs: 15_000,
+};
+
+export const SERVER_DEFAULTS: ServerLimits = {
+  ...COMMON_DEFAULTS,
+  maxHeadBytes: 64 * KiB,
+  maxHeadFields: 256,
+  maxCollectedBytes: 16 * MiB,
+  headTimeoutMs: 30_000,
+  progressTimeoutMs: 60_000,
+  pingAfterMs: Infinity,
+  maxConnections: 50_000,
+  keepAliveTimeoutMs: 75_000,
+  halfCloseTimeoutMs: 100,
+  lingerMs: 2000,
+  maxDrainBytes: 256 * KiB,
+};
+
+export const CLIENT_DEFAULTS: ClientLimits = {
+  ...COMMON_DEFAULTS,
+  maxHeadBytes: 256 * KiB,
+  maxHeadFields: 1024,
+  maxCollectedBytes: 256 * MiB,
+  headTimeoutMs: 300_000,
+  progressTimeoutMs: 300_000,
+  pingAfterMs: 30_000,
+  connectTimeoutMs: 10_000,
+  poolTimeoutMs: 60_000,
+  continueTimeoutMs: 1000,
+  totalTimeoutMs: Infinity,
+  maxInterimResponses: 32,
+  maxConnectionsPerOrigin: 64,
+  maxConnections: 4096,
+  maxQueuedRequests: 100_000,
+  idleTimeoutMs: 30_000,
+  maxConnectionAgeMs: 3_600_000,
+  streamWaitMs: 250,
+  pipelining: 1,
+};
+
+/** Options that may not be zero, or that the protocol bounds. Any other may be anything from 0 up. */
+const RANGES: Partial<Record<string, readonly [least: number, most: number]>> = {
+  maxFrameBytes: [16 * KiB, 16 * MiB - 1],
+  streamBufferBytes: [1, 1024 * MiB],
+  headerTableBytes: [0, 16 * MiB],
+  maxHeadBytes: [1, Infinity],
+  maxConcurrentStreams: [1, Infinity],
+  maxOverheadFrames: [1, Infinity],
+  maxConnections: [1, Infinity],
+  maxConnectionsPerOrigin: [1, Infinity],
+  pipelining: [1, 1024],
+  headTimeoutMs: [1, Infinity],
+  progressTimeoutMs: [1, Infinity],
+  connectTimeoutMs: [1, Infinity],
+  totalTimeoutMs: [1, Infinity],
+  pingAfterMs: [1, Infinity],
+  pingTimeoutMs: [1, Infinity],
+};
+
+export function checkedLimit(name: string, value: unknown): number {
+  const [least, most] = RANGES[name] ?? [0, Infinity];
+  const isTime = name.endsWith('Ms');
+  const inRange = typeof value === 'number' && value >= least && value <= most;
+  if (inRange && (isTime || Math.floor(value) === value)) return value;
+  const kind = isTime ? 'a number' : 'a whole number';
+  throw invalidArgument(`${name} must be ${kind} from ${least} to ${most}, not ${String(value)}`);
+}
+
+export function resolveLimits<T extends object>(defaults: T, options: Partial<T>): T {
+  const entries = Object.entries(defaults).map(([name, fallback]) => {
+    return [name, checkedLimit(name, options[name as keyof T] ?? fallback)];
+  });
+  return Object.fromEntries(entries) as T;
+}
+
+export function checkedProtocol(protocol: unknown = 'auto'): 'auto' | 'http/1.1' | 'h2' {
+  if (protocol === 'auto' || protocol === 'http/1.1' || protocol === 'h2') return protocol;
+  throw invalidArgument(`protocol must be 'auto', 'http/1.1' or 'h2', not ${String(protocol)}`);
+}

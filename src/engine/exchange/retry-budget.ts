@@ -1,0 +1,30 @@
+import { IDEMPOTENT_METHODS } from '../message/heads.js';
+import type { Fate } from './client-side.js';
+
+/** For a server that takes nothing at all. */
+const MAX_FRUITLESS_REPLAYS = 3;
+/** For one that takes only a few requests a connection, so that a burst needs many. */
+const MAX_REPLAYS = 100;
+
+/** Decides whether a request whose connection failed is sent again: only where that is provably safe. */
+export class RetryBudget {
+  attempts = 0;
+  private fruitlessReplays = 0;
+  private hasRetriedUnanswered = false;
+
+  allows(fate: Fate, method: string): boolean {
+    if (++this.attempts > MAX_REPLAYS) return false;
+    switch (fate) {
+      case 'unprocessed-by-busy-server':
+        return true;
+      case 'unprocessed':
+        return ++this.fruitlessReplays <= MAX_FRUITLESS_REPLAYS;
+      case 'unanswered':
+        // RFC 9110 9.2.2: an automatic retry that fails is not retried.
+        if (this.hasRetriedUnanswered || !IDEMPOTENT_METHODS.has(method)) return false;
+        return (this.hasRetriedUnanswered = true);
+      case 'unknown':
+        return false;
+    }
+  }
+}
