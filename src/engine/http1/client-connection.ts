@@ -1,0 +1,254 @@
+import type { ClientExchange } from '../exchange/client-exchange.js';
+import type { ClientConnection, ClientContext, ConnectionOwner, Fate } from '../exchange/client-side.js';
+import { closedError } from '../exchange/connection-errors.js';
+import { nextId } from '../exchange/diagnostics.js';
+import { isBodiless, malformedResponse, opensTunnel } from '../message/heads.js';
+import { toHttpError } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
+import { now } from '../transport/deadline.js';
+import type { Transport, TransportListener } from '../transport/transport.js';
+import { BodyDecoder } from './body-decoder.js';
+import { Http1ClientStream } from './client-stream.js';
+import { ResponseParser } from './response-parser.js';
+import type { Http1Response } from './response-parser.js';
+
+/** How long before the server's hinted timeout an idle connection is given up. */
+const HINT_MARGIN_MS = 1000;
+
+/** The client's side of an HTTP/1.1 connection. */
+export class Http1ClientConnection implements TransportListener, ClientConnection {
+  readonly id = nextId();
+  readonly protocol = 'http/1.1';
+  isRetired = false;
+  /** In the order sent. The first is the one being answered; there are more only when pipelining. */
+  private readonly streams: Http1ClientStream[] = [];
+  private readonly parser: ResponseParser;
+  /** How far the first stream's response has come. */
+  private reading: 'nothing-yet' | 'head' | 'body' | 'complete' | 'tunnel' = 'nothing-yet';
+  private decoder: BodyDecoder | undefined = undefined;
+  /** The server has said, or shown, that the current response is its last. */
+  private isLastResponse = false;
+  private serverAnnouncedClose = false;
+  private answered = 0;
+  private readonly openedAt = now();
+  private idleSince = this.openedAt;
+  private idleTimeoutMs: number;
+
+  constructor(
+    readonly transport: Transport,
+    private readonly context: ClientContext,
+    private readonly owner: ConnectionOwner,
+    readonly forwardProxy: { authorization: string | undefined } | undefined,
+  ) {
+    this.parser = new ResponseParser(context.limits, context.strict);
+    this.idleTimeoutMs = context.limits.idleTimeoutMs;
+    transport.listener = this;
+    transport.keepReadingAfterBrokenWrite();
+    transport.setKeepsProcessAlive(false);
+    transport.checkNoLaterThan(this.openedAt + this.idleTimeoutMs);
+  }
+
+  get activeExchanges(): number {
+    return this.streams.length;
+  }
+
+  exchanges(): ClientExchange[] {
+    return this.streams.flatMap(({ exchange }) => exchange ?? []);
+  }
+
+  accepts(exchange: ClientExchange): boolean {
+    const { streams } = this;
+    if (this.isRetired) return false;
+    if (streams.length === 0) return true;
+    if (streams.length >= this.context.limits.pipelining || !exchange.isPipelinable) return false;
+    // A response of unknown length may be an event stream that never ends.
+    return streams[0].exchange?.isPipelinable === true && typeof (this.decoder?.framing ?? 0) === 'number';
+  }
+
+  start(exchange: ClientExchange): void {
+    const stream = new Http1ClientStream(this, exchange);
+    if (this.streams.push(stream) === 1) this.transport.setKeepsProcessAlive(true);
+    if (exchange.request.fields.closes) this.isRetired = true;
+    this.transport.checkNoLaterThan(exchange.begin(stream));
+  }
+
+  retire(): void {
+    this.isRetired = true;
+    if (this.streams.length === 0) this.transport.destroy();
+  }
+
+  destroy(error: HttpError): void {
+    this.transport.destroy(error);
+  }
+
+  received(chunk: Buffer): void {
+    let offset = 0;
+    try {
+      while (offset < chunk.length && this.transport.state === 'open') offset = this.parseNext(chunk, offset);
+    } catch (thrown) {
+      this.transport.destroy(toHttpError(thrown, 'PROTOCOL_ERROR', 'The response could not be read'));
+    }
+    this.updateReading();
+  }
+
+  peerEnded(): void {
+    if (this.decoder?.framing === 'until-close') this.endResponse(false);
+    if (this.reading !== 'tunnel') this.transport.destroy();
+  }
+
+  drained(): void {
+    this.streams[0]?.exchange?.roomReturned();
+  }
+
+  closed(cause: Error | undefined): void {
+    const streams = this.streams.splice(0);
+    this.isRetired = true;
+    this.owner.connectionGone(this);
+    for (const [position, stream] of streams.entries()) {
+      const isOwnFailure = position === 0 && this.reading !== 'nothing-yet';
+      const isCollateral = position > 0 && (cause as HttpError | undefined)?.code !== 'CLOSED';
+      const error = closedError(isCollateral ? undefined : cause);
+      stream.exchange?.streamFailed(error, isOwnFailure ? 'unknown' : this.fateOf(stream, position));
+    }
+    this.context.ledger.connectionClosed(this, cause);
+  }
+
+  updateReading(): void {
+    if (this.transport.state !== 'open') return;
+    const buffered = this.decoder === undefined ? 0 : (this.streams[0].exchange?.bytesBuffered ?? 0);
+    this.transport.setReading(buffered < this.context.limits.streamBufferBytes);
+  }
+
+  /** The first exchange has sent its request and had its response. */
+  streamReleased(): void {
+    const { streams, transport } = this;
+    streams.shift();
+    this.answered++;
+    if (this.reading === 'tunnel') return transport.close(0, this.context.limits.progressTimeoutMs);
+    this.reading = 'nothing-yet';
+    const time = now();
+    if (time - this.openedAt >= this.context.limits.maxConnectionAgeMs) this.isRetired = true;
+    const isUseless = streams.length === 0 ? this.isRetired : streams[0].exchange === undefined;
+    if (this.isLastResponse || isUseless) return this.closeAfterUpload();
+    this.updateReading();
+    if (streams.length > 0) transport.checkNoLaterThan(streams[0].exchange!.startClock());
+    this.owner.connectionAvailable(this);
+    if (streams.length > 0 || transport.state !== 'open') return;
+    this.idleSince = time;
+    transport.setKeepsProcessAlive(false);
+    transport.checkNoLaterThan(time + this.idleTimeoutMs);
+  }
+
+  streamAborted(stream: Http1ClientStream, error: HttpError): void {
+    this.isRetired = true;
+    if (stream === this.streams[0]) this.transport.destroy(error);
+  }
+
+  checkTimeouts(time: number): number {
+    if (this.streams.length === 0) {
+      const dueAt = Math.min(
+        this.idleSince + this.idleTimeoutMs,
+        this.openedAt + this.context.limits.maxConnectionAgeMs,
+      );
+      if (time >= dueAt) this.transport.destroy();
+      return dueAt;
+    }
+    const [first, ...behind] = this.streams;
+    const totals = behind.map(({ exchange }) => exchange?.checkTotalTimeout(time) ?? Infinity);
+    return Math.min(first.exchange?.checkTimeouts(time) ?? Infinity, ...totals);
+  }
+
+  /** A server may answer before it has read the end of an upload that it still wants. */
+  private closeAfterUpload(): void {
+    const { transport } = this;
+    this.isRetired = true;
+    if (this.streams.length > 0 || transport.outbox.length === 0) return transport.destroy();
+    this.owner.connectionGone(this);
+    transport.close(0, this.context.limits.progressTimeoutMs);
+  }
+
+  private fateOf(stream: Http1ClientStream, position: number): Fate {
+    // RFC 9112 9.6: a server that announces its close does not process what was pipelined behind.
+    const wasDeclined = this.serverAnnouncedClose && (position > 0 || this.reading === 'nothing-yet');
+    if (wasDeclined || !stream.wasHandedToSocket)
+      return this.answered > 0 ? 'unprocessed-by-busy-server' : 'unprocessed';
+    return this.answered > 0 || position > 0 ? 'unanswered' : 'unknown';
+  }
+
+  private parseNext(chunk: Buffer, offset: number): number {
+    const stream = this.streams.at(0);
+    const { decoder } = this;
+    if (decoder !== undefined) return this.readBody(decoder, chunk, offset);
+    if (
+      stream === undefined ||
+      this.reading === 'complete' ||
+      (!stream.wasHandedToSocket && this.answered > 0)
+    ) {
+      // Stray bytes must never become the next response.
+      this.transport.destroy();
+      return chunk.length;
+    }
+    const exchange = stream.exchange!;
+    this.reading = 'head';
+    this.parser.method = exchange.request.method;
+    const end = this.parser.read(chunk, offset);
+    const response = this.parser.head;
+    this.parser.head = undefined;
+    if (response !== undefined) this.startResponse(stream, exchange, response, end < chunk.length);
+    return end;
+  }
+
+  private startResponse(
+    stream: Http1ClientStream,
+    exchange: ClientExchange,
+    response: Http1Response,
+    hasMore: boolean,
+  ): void {
+    const { head, framing, idleTimeoutMs } = response;
+    const { method, fields } = exchange.request;
+    if (head.status === 101 && fields.upgrade === undefined)
+      throw malformedResponse('101 without an Upgrade request');
+    if (opensTunnel(method, head.status)) {
+      this.reading = 'tunnel';
+      this.isRetired = true;
+      this.decoder = new BodyDecoder(framing, this.parser.grammar);
+      stream.framing = 'until-close';
+      this.owner.connectionGone(this);
+      return exchange.tunnelOpened(head);
+    }
+    if (head.status < 200) return exchange.informationReceived(head);
+    this.reading = 'body';
+    if (!response.keepAlive) {
+      this.isRetired = this.isLastResponse = true;
+      this.serverAnnouncedClose = /\bclose\b/i.test(head.headers.get('connection') ?? '');
+    }
+    if (idleTimeoutMs !== undefined) {
+      const safeMs = Math.max(idleTimeoutMs - HINT_MARGIN_MS, idleTimeoutMs / 2);
+      this.idleTimeoutMs = Math.min(safeMs, this.context.limits.idleTimeoutMs);
+    }
+    if (framing !== 0) this.decoder = new BodyDecoder(framing, this.parser.grammar);
+    const isKnown = typeof framing === 'number' && (head.status === 204 || !isBodiless(method, head.status));
+    exchange.responseReceived(head, isKnown ? framing : undefined);
+    if (framing === 0) this.endResponse(hasMore);
+  }
+
+  private readBody(decoder: BodyDecoder, chunk: Buffer, offset: number): number {
+    const end = decoder.read(chunk, offset);
+    const { data } = decoder;
+    decoder.data = undefined;
+    if (data !== undefined) this.streams[0].exchange?.dataReceived(data);
+    if (decoder.done) this.endResponse(end < chunk.length);
+    return end;
+  }
+
+  private endResponse(hasMore: boolean): void {
+    if (this.transport.state !== 'open') return;
+    const trailers = this.decoder?.trailers;
+    this.decoder = undefined;
+    if (this.reading !== 'tunnel') this.reading = 'complete';
+    if ((hasMore && this.streams.length === 1) || this.parser.grammar.framingWasRepaired) {
+      this.isRetired = this.isLastResponse = true;
+    }
+    this.streams[0].exchange?.inputEnded(trailers);
+  }
+}

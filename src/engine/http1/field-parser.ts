@@ -1,0 +1,113 @@
+import { malformedRequest, malformedResponse } from '../message/heads.js';
+import type { HeadLimits } from '../message/heads.js';
+import { quote, remoteError } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
+import type { FieldList } from '../message/http-headers.js';
+import { TOKEN_BYTES, VALUE_BYTES, isSpace, isToken, trimSpace } from '../message/syntax.js';
+import { lowerCaseName } from './field-names.js';
+import { CR, LF } from './head-reader.js';
+
+const COLON = 0x3a;
+
+/** How messages in one direction are read, and what reading them has needed so far. */
+export class Grammar {
+  /** A repair touched the framing, so what follows on the connection cannot be trusted. */
+  framingWasRepaired = false;
+
+  constructor(
+    readonly kind: 'request' | 'response',
+    readonly limits: HeadLimits,
+    readonly isStrict: boolean,
+  ) {}
+
+  malformed(problem: string): HttpError {
+    return this.kind === 'request' ? malformedRequest(problem) : malformedResponse(problem);
+  }
+
+  /** Throws if strict. */
+  tolerate(problem: string, affectsFraming: boolean): void {
+    if (this.isStrict) throw this.malformed(this.kind === 'request' ? problem : `${problem} (strict)`);
+    this.framingWasRepaired ||= affectsFraming;
+  }
+
+  tooLarge(what: string, option: keyof HeadLimits, requestStatus = 431): HttpError {
+    const limit = `${this.limits[option]} ${option === 'maxHeadBytes' ? 'bytes' : 'fields'}`;
+    const status = this.kind === 'request' ? requestStatus : undefined;
+    return remoteError('HEAD_TOO_LARGE', `The ${this.kind}'s ${what} more than ${limit} (${option})`, status);
+  }
+}
+
+/** Parses field lines from `start` to the empty line that ends `text`. */
+export function parseFields(text: string, start: number, grammar: Grammar): FieldList {
+  const fields: FieldList = [];
+  const maxLength = 2 * grammar.limits.maxHeadFields;
+  let lineStart = start;
+  while (lineStart !== text.length - 2 || text.charCodeAt(lineStart) !== CR) {
+    // The text ends in LF, which stops each of these scans.
+    let at = lineStart;
+    while (TOKEN_BYTES[text.charCodeAt(at)] === 1) at++;
+    const nameEnd = at;
+    if (nameEnd === lineStart || text.charCodeAt(at++) !== COLON)
+      return parseIrregularFields(text, start, grammar);
+    while (isSpace(text.charCodeAt(at))) at++;
+    const valueStart = at;
+    while (VALUE_BYTES[text.charCodeAt(at)] === 1) at++;
+    if (text.charCodeAt(at) !== CR || text.charCodeAt(at + 1) !== LF)
+      return parseIrregularFields(text, start, grammar);
+    let valueEnd = at;
+    while (valueEnd > valueStart && isSpace(text.charCodeAt(valueEnd - 1))) valueEnd--;
+    if (fields.length === maxLength) throw grammar.tooLarge('head has', 'maxHeadFields');
+    fields.push(lowerCaseName(text, lineStart, nameEnd), text.slice(valueStart, valueEnd));
+    lineStart = at + 2;
+  }
+  return fields;
+}
+
+function isFraming(name: string | undefined): boolean {
+  return name === 'content-length' || name === 'transfer-encoding';
+}
+
+/** The slow path: names what is wrong, or repairs it as curl and browsers do. */
+function parseIrregularFields(text: string, start: number, grammar: Grammar): FieldList {
+  const fields: FieldList = [];
+  let canFold = false;
+  for (const rawLine of text.slice(start, -1).split('\n')) {
+    const hasCr = rawLine.endsWith('\r');
+    if (!hasCr) grammar.tolerate('a line ends in a bare LF', true);
+    const line = hasCr ? rawLine.slice(0, -1) : rawLine;
+    if (line === '') break;
+    if (line.includes('\0') || line.includes('\r'))
+      throw grammar.malformed('a header line holds NUL or a bare CR');
+    if (/[^\t -~\x80-\xff]/.test(line)) grammar.tolerate('a header line holds a control character', false);
+    if (isSpace(line.charCodeAt(0))) {
+      grammar.tolerate(
+        'a header line begins with white space',
+        isFraming(fields.at(-2)) || mentionsFraming(line),
+      );
+      const continuation = trimSpace(line);
+      if (canFold && continuation !== '') fields[fields.length - 1] += (fields.at(-1) && ' ') + continuation;
+    } else {
+      canFold = addField(fields, line, grammar);
+    }
+  }
+  return fields;
+}
+
+function addField(fields: FieldList, line: string, grammar: Grammar): boolean {
+  const colon = line.indexOf(':');
+  const name = trimSpace(line.slice(0, Math.max(colon, 0))).toLowerCase();
+  if (!isToken(name)) {
+    const shown = colon === -1 ? 'has no colon' : `has the invalid name ${quote(line.slice(0, colon))}`;
+    grammar.tolerate(`a header line ${shown}`, mentionsFraming(line));
+    return false;
+  }
+  if (name.length < colon)
+    grammar.tolerate(`white space follows the header name ${quote(name)}`, isFraming(name));
+  if (fields.length === 2 * grammar.limits.maxHeadFields) throw grammar.tooLarge('head has', 'maxHeadFields');
+  fields.push(name, trimSpace(line.slice(colon + 1)));
+  return true;
+}
+
+function mentionsFraming(line: string): boolean {
+  return /content-length|transfer-encoding/i.test(line);
+}

@@ -1,0 +1,195 @@
+import { isAuthority, isConnectTarget, malformedRequest } from '../message/heads.js';
+import type { HeadLimits, ReceivedRequest } from '../message/heads.js';
+import { quote } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
+import { HttpHeaders } from '../message/http-headers.js';
+import type { FieldList } from '../message/http-headers.js';
+import {
+  TARGET_BYTES,
+  TOKEN_BYTES,
+  isToken,
+  parseLength,
+  splitTokens,
+  trimSpace,
+} from '../message/syntax.js';
+import type { Framing } from './body-decoder.js';
+import { Grammar, parseFields } from './field-parser.js';
+import { HeadParser, OPENING_BYTES } from './head-parser.js';
+
+const SPACE = 0x20;
+const SLASH = 0x2f;
+const VERSION_AND_CRLF = ' HTTP/1.1\r\n';
+
+/** An HTTP/1.x request head. */
+export class Http1Request implements ReceivedRequest {
+  authority = '';
+  length: number | undefined = 0;
+  expect: string | undefined = undefined;
+  upgrade: string | undefined = undefined;
+  keepAlive = true;
+  readonly headers: HttpHeaders;
+
+  constructor(
+    readonly method: string,
+    readonly target: string,
+    readonly scheme: string,
+    readonly version: '1.0' | '1.1',
+    fields: FieldList,
+  ) {
+    this.headers = new HttpHeaders(undefined, fields);
+  }
+
+  get framing(): Framing {
+    return this.length ?? 'chunked';
+  }
+}
+
+/** Parses request heads strictly: whatever two parsers could frame differently is refused. */
+export class RequestParser extends HeadParser<Http1Request> {
+  // The parts of the request line that `checkStartLine` last saw.
+  private methodEnd = 0;
+  private targetEnd = 0;
+  private version: '1.0' | '1.1' = '1.1';
+
+  constructor(
+    limits: HeadLimits,
+    private readonly scheme: string,
+  ) {
+    super(new Grammar('request', limits, true));
+  }
+
+  protected parse(text: string): Http1Request {
+    this.checkStartLine(text);
+    const { methodEnd, targetEnd } = this;
+    const method = methodEnd === 3 && text.startsWith('GET') ? 'GET' : text.slice(0, methodEnd);
+    const fields = parseFields(text, targetEnd + VERSION_AND_CRLF.length, this.grammar);
+    const request = new Http1Request(
+      method,
+      text.slice(methodEnd + 1, targetEnd),
+      this.scheme,
+      this.version,
+      fields,
+    );
+    interpretFields(request, fields);
+    if (text.charCodeAt(methodEnd + 1) !== SLASH || method === 'CONNECT') interpretTarget(request);
+    return request;
+  }
+
+  protected checkOpening(opening: string): void {
+    if (!isToken(opening.slice(0, OPENING_BYTES).split(' ')[0])) throw notARequest(opening);
+  }
+
+  protected checkStartLine(text: string): void {
+    let at = 0;
+    while (TOKEN_BYTES[text.charCodeAt(at)] === 1) at++;
+    if (at === 0 || text.charCodeAt(at) !== SPACE) throw notARequest(text);
+    this.methodEnd = at++;
+    while (TARGET_BYTES[text.charCodeAt(at)] === 1) at++;
+    if (at === this.methodEnd + 1) throw notARequest(text);
+    this.targetEnd = at;
+    this.version = text.startsWith(VERSION_AND_CRLF, at) ? '1.1' : otherVersion(text, at);
+  }
+
+  protected startLineTooLong(): HttpError {
+    return this.grammar.tooLarge('target takes', 'maxHeadBytes', 414);
+  }
+}
+
+function notARequest(text: string): HttpError {
+  return malformedRequest(`${quote(text.slice(0, 64).split('\n')[0])} is not a request line`);
+}
+
+function otherVersion(text: string, at: number): '1.0' | '1.1' {
+  const match = /^ HTTP\/(\d)\.(\d)\r\n/.exec(text.slice(at, at + VERSION_AND_CRLF.length));
+  if (match === null) throw notARequest(text);
+  if (match[1] !== '1') throw malformedRequest(`HTTP/${match[1]}.${match[2]} is not supported here`, 505);
+  // RFC 9110 2.5: a later minor version is treated as the latest known.
+  return match[2] === '0' ? '1.0' : '1.1';
+}
+
+function interpretFields(request: Http1Request, fields: FieldList): void {
+  let host: string | undefined;
+  let length: string | undefined;
+  let codings: string | undefined;
+  let connection: string | undefined;
+  let upgrade: string | undefined;
+  let expect: string | undefined;
+  for (let i = 0; i < fields.length; i += 2) {
+    const value = fields[i + 1];
+    switch (fields[i]) {
+      case 'host':
+        if (host !== undefined) throw malformedRequest('it has more than one Host');
+        host = value;
+        break;
+      case 'content-length':
+        if (length !== undefined) throw malformedRequest('it has more than one Content-Length');
+        length = value;
+        break;
+      case 'transfer-encoding':
+        codings = joined(codings, value);
+        break;
+      case 'connection':
+        connection = joined(connection, value);
+        break;
+      case 'upgrade':
+        upgrade = joined(upgrade, value);
+        break;
+      case 'expect':
+        expect = joined(expect, value);
+        break;
+    }
+  }
+  const isCurrent = request.version === '1.1';
+  if (host === undefined && isCurrent) throw malformedRequest('it has no Host');
+  if (host !== undefined && !isAuthority(host)) throw malformedRequest(`${quote(host)} is not a valid Host`);
+  request.authority = host ?? '';
+  if (length !== undefined || codings !== undefined) request.length = bodyLength(request, length, codings);
+  // RFC 9110 10.1.1 and 7.8: both are ignored in HTTP/1.0.
+  if (isCurrent && expect) request.expect = expect.toLowerCase();
+  request.keepAlive = isCurrent || connection === 'keep-alive';
+  if (connection === undefined || connection === 'keep-alive') return;
+  const options = splitTokens(connection);
+  request.keepAlive = !options.includes('close') && (isCurrent || options.includes('keep-alive'));
+  if (isCurrent && upgrade && options.includes('upgrade') && request.length === 0) request.upgrade = upgrade;
+}
+
+function joined(earlier: string | undefined, value: string): string {
+  return earlier === undefined ? value : `${earlier},${value}`;
+}
+
+/** RFC 9112 6.1 and 6.3. Undefined means chunked. */
+function bodyLength(
+  request: Http1Request,
+  length: string | undefined,
+  codings: string | undefined,
+): number | undefined {
+  if (codings === undefined) {
+    const bytes = parseLength(length!);
+    if (bytes === undefined) throw malformedRequest(`${quote(length!)} is not a valid Content-Length`);
+    return bytes;
+  }
+  if (length !== undefined) throw malformedRequest('it has both Content-Length and Transfer-Encoding');
+  if (request.version === '1.0') throw malformedRequest('HTTP/1.0 has no Transfer-Encoding');
+  const list = codings.toLowerCase().split(',').map(trimSpace);
+  if (list.indexOf('chunked') !== list.length - 1 || !list.every(isToken)) {
+    throw malformedRequest(`Transfer-Encoding ${quote(codings)} does not end in a single chunked`);
+  }
+  if (list.length > 1) throw malformedRequest(`the transfer coding ${quote(list[0])} is not supported`, 501);
+  return undefined;
+}
+
+/** RFC 9112 3.2: the forms of target other than a path. Their authority overrides Host. */
+function interpretTarget(request: Http1Request): void {
+  const { method, target } = request;
+  if (method === 'OPTIONS' && target === '*') return;
+  if (method === 'CONNECT') {
+    if (!isConnectTarget(target)) throw malformedRequest(`CONNECT needs host:port, not ${quote(target)}`);
+    if (request.length !== 0) throw malformedRequest('CONNECT cannot have a body');
+    request.authority = target;
+    return;
+  }
+  const authority = /^[a-z][a-z\d+.-]*:\/\/([^/?]+)/i.exec(target)?.[1];
+  if (authority === undefined || !isAuthority(authority))
+    throw malformedRequest(`${quote(target)} is not a valid target`);
+  request.authority = authority;
+}

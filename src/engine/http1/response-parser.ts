@@ -1,0 +1,141 @@
+import { isBodiless, malformedResponse, opensTunnel } from '../message/heads.js';
+import type { HeadLimits, ResponseHead } from '../message/heads.js';
+import { quote } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
+import { HttpHeaders, withoutFields } from '../message/http-headers.js';
+import type { FieldList } from '../message/http-headers.js';
+import { parseLength, splitTokens, trimSpace } from '../message/syntax.js';
+import type { Framing } from './body-decoder.js';
+import { Grammar, parseFields } from './field-parser.js';
+import { HeadParser } from './head-parser.js';
+
+/** A response head, and what it says about its body and connection. */
+export interface Http1Response {
+  readonly head: ResponseHead;
+  readonly framing: Framing;
+  readonly keepAlive: boolean;
+  /** The server's Keep-Alive hint. */
+  readonly idleTimeoutMs: number | undefined;
+}
+
+const USUAL_STATUS_LINE = 'HTTP/1.1 200 OK\r\n';
+const STATUS_LINE = /^(?:HTTP\/1\.(\d)|ICY)( +)([1-9]\d\d)(?:[ \t]([^\0\r\n]*))?(\r?)\n/;
+
+/** Parses response heads as curl and browsers do, as long as the framing is unambiguous. */
+export class ResponseParser extends HeadParser<Http1Response> {
+  /** The method of the request that the next response answers. */
+  method = 'GET';
+  // The parts of the status line that `checkStartLine` last saw.
+  private lineLength = 0;
+  private version: '1.0' | '1.1' = '1.1';
+  private status = 0;
+  private reason = '';
+  private isIcy = false;
+
+  constructor(limits: HeadLimits, strict: boolean) {
+    super(new Grammar('response', limits, strict));
+  }
+
+  protected parse(text: string): Http1Response {
+    this.checkStartLine(text);
+    const { status, reason, version } = this;
+    const headers = new HttpHeaders(undefined, parseFields(text, this.lineLength, this.grammar));
+    const { fields } = headers;
+    let length: string | undefined;
+    let codings: string | undefined;
+    let closes = false;
+    let keepsAlive = version === '1.1';
+    let idleTimeoutMs: number | undefined;
+    for (let i = 0; i < fields.length; i += 2) {
+      const value = fields[i + 1];
+      switch (fields[i]) {
+        case 'content-length':
+          length = length === undefined ? value : `${length},${value}`;
+          break;
+        case 'transfer-encoding':
+          codings = codings === undefined ? value : `${codings},${value}`;
+          break;
+        case 'connection':
+          closes ||= value !== 'keep-alive' && splitTokens(value).includes('close');
+          keepsAlive ||= splitTokens(value).includes('keep-alive');
+          break;
+        case 'keep-alive':
+          idleTimeoutMs = hintedTimeoutMs(value);
+          break;
+      }
+    }
+    const framing = this.framing(headers, length, codings);
+    const keepAlive = keepsAlive && !closes && framing !== 'until-close' && !this.grammar.framingWasRepaired;
+    return { head: { status, reason, version, headers }, framing, keepAlive, idleTimeoutMs };
+  }
+
+  protected checkOpening(opening: string): void {
+    const fits = (prefix: string): boolean => prefix.startsWith(opening.slice(0, prefix.length));
+    if (!fits('HTTP/1.') && !fits('ICY ')) throw notAResponse(opening);
+  }
+
+  protected checkStartLine(text: string): void {
+    const isUsual = text.startsWith(USUAL_STATUS_LINE);
+    const match = isUsual ? undefined : STATUS_LINE.exec(text);
+    if (match === null) throw notAResponse(text);
+    this.isIcy = match !== undefined && match[1] === undefined;
+    this.lineLength = match?.[0].length ?? USUAL_STATUS_LINE.length;
+    this.version = this.isIcy || match?.[1] === '0' ? '1.0' : '1.1';
+    this.status = match === undefined ? 200 : Number(match[3]);
+    this.reason = match === undefined ? 'OK' : (match[4] ?? '');
+    if (match === undefined) return;
+    if (this.isIcy) this.grammar.tolerate('it is an ICY (SHOUTcast) stream, not HTTP', true);
+    if (match[2].length > 1) this.grammar.tolerate('the status line has extra spaces', false);
+    if (match[5] === '') this.grammar.tolerate('a line ends in a bare LF', true);
+  }
+
+  protected startLineTooLong(): HttpError {
+    return this.grammar.tooLarge('status line takes', 'maxHeadBytes');
+  }
+
+  /** RFC 9112 6.3. */
+  private framing(headers: HttpHeaders, length: string | undefined, codings: string | undefined): Framing {
+    const { method, status, grammar } = this;
+    if (opensTunnel(method, status) || this.isIcy) return 'until-close';
+    if (isBodiless(method, status)) {
+      // A server that frames a 204 may well go on to send the body.
+      if (status === 204 && (codings !== undefined || (length ?? '0') !== '0'))
+        grammar.framingWasRepaired = true;
+      return 0;
+    }
+    if (codings === undefined) {
+      return length === undefined
+        ? 'until-close'
+        : (parseLength(length) ?? this.repeatedLength(headers, length));
+    }
+    if (this.version === '1.0') grammar.tolerate('HTTP/1.0 has no Transfer-Encoding', true);
+    if (length !== undefined) {
+      grammar.tolerate('it has both Content-Length and Transfer-Encoding', true);
+      headers.fields = withoutLength(headers.fields);
+    }
+    return splitTokens(codings).at(-1) === 'chunked' ? 'chunked' : 'until-close';
+  }
+
+  private repeatedLength(headers: HttpHeaders, list: string): number {
+    const [first, ...others] = list.split(',').map((member) => parseLength(trimSpace(member)));
+    if (first === undefined || others.some((other) => other !== first)) {
+      throw malformedResponse(`Content-Length ${quote(list)} is not one valid length`);
+    }
+    this.grammar.tolerate('Content-Length is repeated', true);
+    headers.set('content-length', first);
+    return first;
+  }
+}
+
+function withoutLength(fields: FieldList): FieldList {
+  return withoutFields(fields, (name) => name === 'content-length');
+}
+
+function hintedTimeoutMs(value: string): number | undefined {
+  const seconds = /(?:^|[ ,])timeout=(\d+)/i.exec(value)?.[1];
+  return seconds === undefined ? undefined : 1000 * Number(seconds);
+}
+
+function notAResponse(text: string): HttpError {
+  return malformedResponse(`the server is not speaking HTTP/1.1; it began with ${quote(text.slice(0, 64))}`);
+}

@@ -1,0 +1,105 @@
+import { announcedLength } from '../exchange/client-side.js';
+import type { PreparedRequest } from '../exchange/client-side.js';
+import { currentHttpDate } from '../message/http-date.js';
+import type { FieldList } from '../message/http-headers.js';
+import type { OutgoingFields } from '../message/outgoing-fields.js';
+import { reasonPhrase } from '../message/status.js';
+import type { Outbox } from '../transport/outbox.js';
+import type { Framing } from './body-decoder.js';
+
+const statusLines = new Array<string | undefined>(1000).fill(undefined);
+
+function fieldLines(fields: FieldList): string {
+  let text = '';
+  for (let i = 0; i < fields.length; i += 2) text += fields[i] + ': ' + fields[i + 1] + '\r\n';
+  return text;
+}
+
+function framingLine(framing: Framing | undefined): string {
+  if (typeof framing === 'number') return 'content-length: ' + framing + '\r\n';
+  return framing === 'chunked' ? 'transfer-encoding: chunked\r\n' : '';
+}
+
+/** Connection, and the fields that it must name (RFC 9110 7.6.1). Persistence is the engine's to state. */
+function connectionLines(
+  fields: OutgoingFields,
+  persistence: 'close' | 'keep-alive' | undefined,
+  te: boolean,
+): string {
+  const { connectionOptions, hopByHop, upgrade } = fields;
+  if ((connectionOptions ?? hopByHop ?? upgrade ?? persistence) === undefined && !te) return '';
+  const options = (connectionOptions ?? []).filter(
+    (option) => !/^(close|keep-alive|upgrade|te)$/.test(option),
+  );
+  let text = hopByHop === undefined ? '' : fieldLines(hopByHop);
+  if (upgrade !== undefined) {
+    options.push('upgrade');
+    text += `upgrade: ${upgrade}\r\n`;
+  }
+  if (te) {
+    options.push('te');
+    text += 'te: trailers\r\n';
+  }
+  if (persistence !== undefined) options.unshift(persistence);
+  return options.length === 0 ? text : `connection: ${options.join(', ')}\r\n${text}`;
+}
+
+export function responseHead(
+  status: number,
+  fields: OutgoingFields,
+  framing: Framing | undefined,
+  persistence: 'close' | 'keep-alive' | undefined,
+): string {
+  const line = (statusLines[status] ??= `HTTP/1.1 ${status} ${reasonPhrase(status)}\r\n`);
+  const date = fields.hasDate || status < 200 ? '' : 'date: ' + currentHttpDate() + '\r\n';
+  return (
+    line +
+    fieldLines(fields.list) +
+    date +
+    connectionLines(fields, persistence, false) +
+    framingLine(framing) +
+    '\r\n'
+  );
+}
+
+export function requestHead(
+  request: PreparedRequest,
+  framing: Framing,
+  proxy: { authorization: string | undefined } | undefined,
+): string {
+  const { method, authority, fields } = request;
+  let { target } = request;
+  let extra = fields.expectsContinue ? 'expect: 100-continue\r\n' : '';
+  if (proxy !== undefined) {
+    // RFC 9112 3.2.2 and 3.2.4.
+    if (target === '*' || target.startsWith('/'))
+      target = `${request.scheme}://${authority}${target === '*' ? '' : target}`;
+    if (proxy.authorization !== undefined) extra += `proxy-authorization: ${proxy.authorization}\r\n`;
+  }
+  extra += connectionLines(fields, fields.closes ? 'close' : undefined, fields.acceptsTrailers);
+  extra += framingLine(typeof framing === 'number' ? announcedLength(request, framing) : framing);
+  return (
+    method +
+    ' ' +
+    target +
+    ' HTTP/1.1\r\nhost: ' +
+    authority +
+    '\r\n' +
+    fieldLines(fields.list) +
+    extra +
+    '\r\n'
+  );
+}
+
+export function writeBodyData(outbox: Outbox, framing: Framing, chunk: Uint8Array): void {
+  if (framing !== 'chunked') return outbox.bytes(chunk);
+  outbox.text(chunk.length.toString(16) + '\r\n');
+  outbox.bytes(chunk);
+  outbox.text('\r\n');
+}
+
+/** Only chunked framing has a place for trailers. */
+export function writeBodyEnd(outbox: Outbox, framing: Framing, trailers: FieldList | undefined): void {
+  if (framing === 'chunked')
+    outbox.text(trailers === undefined ? '0\r\n\r\n' : `0\r\n${fieldLines(trailers)}\r\n`);
+}
