@@ -1,0 +1,89 @@
+import type { ClientExchange } from '../exchange/client-exchange.js';
+import { announcedLength } from '../exchange/client-side.js';
+import type { ClientStream, PreparedRequest } from '../exchange/client-side.js';
+import type { InlineBody } from '../exchange/stream.js';
+import { isBodiless, malformedResponse, opensTunnel } from '../message/heads.js';
+import type { HttpError } from '../message/http-error.js';
+import { indexOfField } from '../message/http-headers.js';
+import type { FieldList } from '../message/http-headers.js';
+import type { Http2Connection } from './connection.js';
+import { toResponse } from './heads.js';
+import { parsePriority } from './priority.js';
+import { Http2Stream } from './stream.js';
+
+/** The client's side of an HTTP/2 stream. */
+export class Http2ClientStream extends Http2Stream<ClientExchange> implements ClientStream {
+  /** A head that is in the outbox goes out even if its stream is then reset. */
+  readonly mayHaveBeenSent = true;
+  /** Where in the connection's output the request begins. */
+  readonly startOffset: number;
+
+  constructor(connection: Http2Connection, id: number, exchange: ClientExchange) {
+    super(connection, id);
+    this.exchange = exchange;
+    this.remote = 'awaiting-head';
+    this.startOffset = connection.transport.outputOffset;
+    this.openedAt = exchange.startedAt;
+    if (id % 2 === 0) this.local = 'ended';
+  }
+
+  sendRequest(request: PreparedRequest, length: number | undefined, inline: InlineBody): void {
+    const { method, fields } = request;
+    const { writer } = this.connection;
+    const { encoder } = writer;
+    const isConnect = method === 'CONNECT';
+    const announced = announcedLength(request, length);
+    const priorityIndex = inline === undefined ? indexOfField(fields.list, 'priority') : -1;
+    if (priorityIndex !== -1) this.priority = parsePriority(fields.list[priorityIndex + 1]);
+    encoder.begin();
+    encoder.field(':method', method);
+    encoder.field(':authority', isConnect ? request.target : request.authority);
+    if (!isConnect) {
+      encoder.field(':scheme', request.scheme);
+      encoder.field(':path', request.target);
+    }
+    writer.encodeFields(fields.list);
+    if (fields.expectsContinue) encoder.field('expect', '100-continue');
+    if (fields.acceptsTrailers) encoder.field('te', 'trailers');
+    if (announced !== undefined) encoder.field('content-length', String(announced));
+    this.connection.guard.usefulFrame();
+    // A CONNECT stream stays open for its tunnel.
+    this.sendHead(isConnect ? undefined : inline);
+  }
+
+  override headersReceived(fields: FieldList, endsStream: boolean): void {
+    if (this.remote !== 'awaiting-head') return super.headersReceived(fields, endsStream);
+    const exchange = this.exchange!;
+    let response: ReturnType<typeof toResponse>;
+    try {
+      response = toResponse(fields);
+      if (response.head.status < 200 && endsStream)
+        throw malformedResponse('an interim response ends the stream');
+    } catch (thrown) {
+      return this.rejectMessage(thrown as HttpError);
+    }
+    const { head, length } = response;
+    const { method } = exchange.request;
+    if (head.status < 200) return exchange.informationReceived(head);
+    const isTunnel = opensTunnel(method, head.status);
+    const bodiless = !isTunnel && isBodiless(method, head.status);
+    this.remote = 'open';
+    if (!isTunnel) this.expectedBytes = bodiless ? 0 : length;
+    if (endsStream && !this.endRemote()) return;
+    if (isTunnel) exchange.tunnelOpened(head);
+    else
+      exchange.responseReceived(
+        head,
+        bodiless && head.status !== 204 ? undefined : endsStream ? 0 : this.expectedBytes,
+      );
+    if (endsStream) this.reportEnd(undefined);
+  }
+
+  release(): void {
+    this.exchange = undefined;
+  }
+
+  protected malformed(problem: string): HttpError {
+    return malformedResponse(problem);
+  }
+}

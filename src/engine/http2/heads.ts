@@ -1,0 +1,137 @@
+import { isAuthority, isConnectTarget, malformedRequest, malformedResponse } from '../message/heads.js';
+import type { ReceivedRequest, ResponseHead } from '../message/heads.js';
+import { quote } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
+import { HttpHeaders } from '../message/http-headers.js';
+import type { FieldList } from '../message/http-headers.js';
+import { CONNECTION_FIELDS } from '../message/outgoing-fields.js';
+import { TARGET_BYTES, consistsOf, isToken, parseLength } from '../message/syntax.js';
+
+// Turns decoded header blocks into heads, and throws for those that RFC 9113 8.1.1 calls malformed.
+
+const COLON = 0x3a;
+const SLASH = 0x2f;
+
+type Malformed = (problem: string) => HttpError;
+
+/** An HTTP/2 request head. */
+export class Http2Request implements ReceivedRequest {
+  method = '';
+  target = '';
+  scheme = '';
+  authority = '';
+  readonly version = '2';
+  readonly headers: HttpHeaders;
+  length: number | undefined = undefined;
+  expect: string | undefined = undefined;
+  readonly upgrade = undefined;
+  priority: string | undefined = undefined;
+
+  constructor(fields: FieldList) {
+    this.headers = new HttpHeaders(undefined, fields);
+  }
+}
+
+function checkRegularField(name: string, value: string, malformed: Malformed): void {
+  if (name.charCodeAt(0) === COLON) throw malformed(`the pseudo-header ${quote(name)} is out of place`);
+  if (name === 'te' ? value.toLowerCase() !== 'trailers' : CONNECTION_FIELDS.has(name)) {
+    throw malformed(`${quote(name)} has no place in HTTP/2`);
+  }
+}
+
+function checkedLength(earlier: number | undefined, value: string, malformed: Malformed): number {
+  const length = parseLength(value);
+  if (length === undefined || (earlier ?? length) !== length)
+    throw malformed('Content-Length is not one valid length');
+  return length;
+}
+
+export function toRequest(fields: FieldList): Http2Request {
+  let method: string | undefined;
+  let path: string | undefined;
+  let scheme: string | undefined;
+  let authority: string | undefined;
+  let at = 0;
+  for (; at < fields.length && fields[at].charCodeAt(0) === COLON; at += 2) {
+    const name = fields[at];
+    if (name === ':method' && method === undefined) method = fields[at + 1];
+    else if (name === ':path' && path === undefined) path = fields[at + 1];
+    else if (name === ':scheme' && scheme === undefined) scheme = fields[at + 1];
+    else if (name === ':authority' && authority === undefined) authority = fields[at + 1];
+    else throw malformedRequest(`the pseudo-header ${quote(name)} is unknown or repeated`);
+  }
+  const request = new Http2Request(fields.slice(at));
+  request.authority = readRequestFields(request, authority);
+  if (method !== 'GET' && !isToken(method ?? '')) throw malformedRequest(':method is missing or invalid');
+  request.method = method!;
+  if (method === 'CONNECT') {
+    if ((path ?? scheme) !== undefined || !isConnectTarget(authority ?? '')) {
+      throw malformedRequest('CONNECT takes only an :authority with a port');
+    }
+    request.target = request.authority;
+    return request;
+  }
+  if (scheme !== 'https' && scheme !== 'http' && !/^[a-z][a-z\d+.-]*$/i.test(scheme ?? '')) {
+    throw malformedRequest(':scheme is missing or invalid');
+  }
+  if (path === undefined || !isPath(path, request.method))
+    throw malformedRequest(':path is missing or invalid');
+  if (request.authority === '' && /^https?$/.test(scheme!))
+    throw malformedRequest('it has no :authority or Host');
+  request.scheme = scheme!;
+  request.target = path;
+  return request;
+}
+
+function isPath(path: string, method: string): boolean {
+  return path.charCodeAt(0) === SLASH ? consistsOf(TARGET_BYTES, path) : path === '*' && method === 'OPTIONS';
+}
+
+/** Returns the authority, which Host may give or must agree with (RFC 9113 8.3.1). */
+function readRequestFields(request: Http2Request, pseudoAuthority: string | undefined): string {
+  const { headers } = request;
+  const { fields } = headers;
+  let authority = pseudoAuthority;
+  let cookies = 0;
+  for (let i = 0; i < fields.length; i += 2) {
+    const name = fields[i];
+    const value = fields[i + 1];
+    if (name === 'content-length') request.length = checkedLength(request.length, value, malformedRequest);
+    else if (name === 'cookie') cookies++;
+    else if (name === 'priority')
+      request.priority = request.priority === undefined ? value : `${request.priority},${value}`;
+    else if (name === 'expect') request.expect = value.toLowerCase() || undefined;
+    else if (name !== 'host') checkRegularField(name, value, malformedRequest);
+    else if ((authority ??= value).toLowerCase() !== value.toLowerCase())
+      throw malformedRequest('Host differs from :authority');
+  }
+  if (cookies > 1) joinCookies(headers);
+  if (!isAuthority((authority ??= '')))
+    throw malformedRequest(`${quote(authority)} is not a valid authority`);
+  return authority;
+}
+
+/** RFC 9113 8.2.3: applications and HTTP/1.1 expect one Cookie field. */
+function joinCookies(headers: HttpHeaders): void {
+  const joined = headers.get('cookie')!;
+  headers.delete('cookie');
+  headers.fields.push('cookie', joined);
+}
+
+export function toResponse(fields: FieldList): { head: ResponseHead; length: number | undefined } {
+  const status = fields[0] === ':status' && fields[1].length === 3 ? (parseLength(fields[1]) ?? 0) : 0;
+  if (status < 100 || status === 101) throw malformedResponse(':status is missing or invalid');
+  let length: number | undefined;
+  for (let i = 2; i < fields.length; i += 2) {
+    if (fields[i] === 'content-length') length = checkedLength(length, fields[i + 1], malformedResponse);
+    else checkRegularField(fields[i], fields[i + 1], malformedResponse);
+  }
+  return {
+    head: { status, reason: '', version: '2', headers: new HttpHeaders(undefined, fields.slice(2)) },
+    length,
+  };
+}
+
+export function checkTrailers(fields: FieldList, malformed: Malformed): void {
+  for (let i = 0; i < fields.length; i += 2) checkRegularField(fields[i], fields[i + 1], malformed);
+}

@@ -1,0 +1,60 @@
+import { channels } from '../exchange/diagnostics.js';
+import type { Exchange } from '../exchange/exchange.js';
+import { WindowTuner } from '../flow/window-tuner.js';
+import { now } from '../transport/deadline.js';
+import type { Http2Connection } from './connection.js';
+import { MAX_WINDOW } from './frames.js';
+
+/**
+ * The increment that brings a stream's window back to its consumer's unused grant plus the free part of the
+ * buffer's allowance; 0 while that is too little to be worth a frame, so that tiny grants never cause tiny frames.
+ */
+export function dueIncrement(connection: Http2Connection, exchange: Exchange, window: number): number {
+  const { input } = exchange;
+  const tuner = input?.lease as WindowTuner | undefined;
+  const allowance = tuner?.allowance ?? connection.limits.streamBufferBytes;
+  const target = Math.min((input?.credit ?? 0) + allowance - exchange.bytesBuffered, MAX_WINDOW);
+  const increment = target - window;
+  return increment >= Math.max(allowance, window) / 4 ? increment : 0;
+}
+
+/** Lets the allowance follow the consumer's pace. A stream gets a tuner once it has shown that it may need one. */
+export function tuneAllowance(
+  connection: Http2Connection,
+  exchange: Exchange,
+  window: number,
+  openedAt: number,
+): void {
+  const { input } = exchange;
+  const { limits, budget, pinger } = connection;
+  if (input?.state !== 'open') return;
+  const consumed = exchange.bytesReceived - input.buffered;
+  if (consumed < limits.streamBufferBytes / 2) return;
+  const tuner = (input.lease ??= new WindowTuner(limits, budget, openedAt)) as WindowTuner;
+  if (tuner.isRoundOver(consumed)) {
+    const time = now();
+    pinger.sample(time, budget.usedBytes === 0);
+    tuner.endRound(consumed, input.buffered, pinger.roundTripMs ?? 0, time);
+  }
+  tuner.settle(window + input.buffered - input.credit);
+}
+
+export function publishWindow(
+  connection: Http2Connection,
+  streamId: number,
+  exchange: Exchange,
+  window: number,
+  increment: number,
+): void {
+  channels.window.publish({
+    connectionId: connection.id,
+    streamId,
+    exchangeId: exchange.id,
+    increment,
+    window,
+    allowance:
+      (exchange.input?.lease as WindowTuner | undefined)?.allowance ?? connection.limits.streamBufferBytes,
+    bytesBuffered: exchange.bytesBuffered,
+    roundTripMs: connection.pinger.roundTripMs,
+  });
+}

@@ -1,0 +1,277 @@
+import { ServerExchange } from '../exchange/server-exchange.js';
+import type { ConnectionInfo, ServerConnection, ServerContext } from '../exchange/server-side.js';
+import { malformedRequest } from '../message/heads.js';
+import { invalidArgument, quote, remoteError } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
+import type { FieldList } from '../message/http-headers.js';
+import type { OutgoingFields } from '../message/outgoing-fields.js';
+import { TARGET_BYTES, consistsOf } from '../message/syntax.js';
+import { now } from '../transport/deadline.js';
+import type { Transport } from '../transport/transport.js';
+import { Http2Connection } from './connection.js';
+import type { HeaderBlock } from './frame-reader.js';
+import { Code, MAX_STREAM_ID, PREFACE, protocolError } from './frames.js';
+import { Http2Request, toRequest } from './heads.js';
+import { parsePriority } from './priority.js';
+import type { Priority } from './priority.js';
+import { Http2ServerStream } from './server-stream.js';
+
+/** How long the first GOAWAY's PING is waited for. */
+const SHUTDOWN_ROUND_TRIP_MS = 1000;
+/** Heads and acknowledgements are not flow-controlled, so beyond this much unwritten output reading stops. */
+const MAX_UNWRITTEN_BYTES = 2 * 1024 * 1024;
+const MAX_EARLY_PRIORITIES = 256;
+
+type Shutdown =
+  | { readonly step: 'announced'; readonly until: number }
+  | { readonly step: 'draining'; readonly lastStreamId: number };
+
+/** The server's side of an HTTP/2 connection. */
+export class Http2ServerConnection extends Http2Connection<Http2ServerStream> implements ServerConnection {
+  private prefaceBytesSeen = 0;
+  private pushedStreams = 0;
+  /** Handlers still running for streams that are gone. Bounding these is what makes a flood of resets harmless. */
+  private orphanedHandlers = 0;
+
+  private idleSince = this.openedAt;
+  private highestSkippedId = 0;
+  private shutdown: Shutdown | undefined = undefined;
+  private clientHasGoneAway = false;
+  private earlyPriorities: Map<number, Priority> | undefined = undefined;
+  private isReceiving = false;
+
+  constructor(
+    transport: Transport,
+    private readonly context: ServerContext,
+    private readonly info: ConnectionInfo,
+  ) {
+    super(info.id, transport, context.limits, context.ledger);
+    this.sendSettings();
+    transport.checkNoLaterThan(this.openedAt + this.shortestTimeoutMs);
+  }
+
+  private get shortestTimeoutMs(): number {
+    const { headTimeoutMs, progressTimeoutMs, keepAliveTimeoutMs, pingAfterMs } = this.context.limits;
+    return Math.min(headTimeoutMs, progressTimeoutMs, keepAliveTimeoutMs, pingAfterMs);
+  }
+
+  protected override get lastAcceptedId(): number {
+    return this.shutdown?.step === 'draining' ? this.shutdown.lastStreamId : this.lastRemoteId;
+  }
+
+  override received(chunk: Buffer): void {
+    const seen = this.prefaceBytesSeen;
+    const prefaceBytes = Math.min(PREFACE.length - seen, chunk.length);
+    if (prefaceBytes > 0 && !PREFACE.startsWith(chunk.toString('latin1', 0, prefaceBytes), seen)) {
+      return this.fail(
+        protocolError(`${quote(chunk.toString('latin1', 0, 64))} is not the connection preface`),
+      );
+    }
+    this.prefaceBytesSeen += prefaceBytes;
+    this.isReceiving = true;
+    super.received(chunk, prefaceBytes);
+    this.isReceiving = false;
+    if (this.transport.outbox.length > MAX_UNWRITTEN_BYTES && this.transport.state === 'open')
+      this.transport.setReading(false);
+  }
+
+  override drained(): void {
+    this.transport.setReading(true);
+    super.drained();
+  }
+
+  override checkTimeouts(time: number): number {
+    const { shutdown } = this;
+    if (shutdown?.step === 'announced' && time >= shutdown.until) this.stopAccepting();
+    const announcedUntil = shutdown?.step === 'announced' ? shutdown.until : Infinity;
+    return Math.min(super.checkTimeouts(time), announcedUntil, time + this.shortestTimeoutMs);
+  }
+
+  /** RFC 9113 6.8: a first GOAWAY that refuses nothing, then, a round trip later, one with the real last id. */
+  shutDown(): void {
+    if (this.shutdown !== undefined || this.transport.state !== 'open') return;
+    const until = now() + SHUTDOWN_ROUND_TRIP_MS;
+    this.shutdown = { step: 'announced', until };
+    this.writer.goaway(MAX_STREAM_ID, Code.NO_ERROR);
+    this.pinger.ping(() => this.stopAccepting());
+    this.transport.checkNoLaterThan(until);
+  }
+
+  override streamClosed(stream: Http2ServerStream): void {
+    super.streamClosed(stream);
+    if (this.isLocalId(stream.id)) this.pushedStreams--;
+    if (this.streams.size > 0) return;
+    this.idleSince = this.isReceiving ? this.lastReceivedAt : now();
+    if (this.shutdown?.step === 'draining') this.shutTransport();
+  }
+
+  /** Counts the exchange's handler as orphaned for as long as it goes on running. */
+  watchHandler(exchange: ServerExchange | undefined): void {
+    if (exchange?.isHandlerRunning !== true) return;
+    this.orphanedHandlers++;
+    exchange.onHandlerSettled = () => this.orphanedHandlers--;
+  }
+
+  push(parent: Http2ServerStream, target: string, fields: OutgoingFields): ServerExchange | undefined {
+    if (!target.startsWith('/') || !consistsOf(TARGET_BYTES, target)) {
+      throw invalidArgument(`A pushed target must be an encoded path, not ${quote(target)}`);
+    }
+    const id = this.lastLocalId + 2;
+    const hasRoom =
+      this.pushedStreams < Math.min(this.peer.maxConcurrentStreams, this.limits.maxConcurrentStreams);
+    const isWanted = this.peer.acceptsPush && !this.clientHasGoneAway && this.shutdown === undefined;
+    if (!isWanted || !hasRoom || id > MAX_STREAM_ID || this.isLocalId(parent.id)) return undefined;
+    const { scheme, authority } = parent.exchange!.head;
+    const block = [
+      ':method',
+      'GET',
+      ':scheme',
+      scheme,
+      ':authority',
+      authority,
+      ':path',
+      target,
+      ...fields.list,
+    ];
+    const request = toRequest(block);
+    this.writer.encoder.begin();
+    this.writer.encodeFields(block);
+    this.writer.headerBlock(parent.id, false, (this.lastLocalId = id));
+    this.pushedStreams++;
+    return this.openStream(id, request, true);
+  }
+
+  onGoaway(lastStreamId: number, code: number, debug: Buffer): void {
+    this.noteGoaway(code, debug);
+    this.clientHasGoneAway = true;
+    const declined = [...this.streams.values()].filter(({ id }) => this.isLocalId(id) && id > lastStreamId);
+    for (const stream of declined)
+      this.failStream(stream, remoteError('STREAM_RESET', 'The client declined the push'));
+  }
+
+  onPriorityUpdate(streamId: number, value: string): void {
+    this.guard.overhead('PRIORITY_UPDATE frames');
+    const isIdle = this.isIdle(streamId);
+    if (streamId === 0 || (isIdle && this.isLocalId(streamId)))
+      throw protocolError(`PRIORITY_UPDATE for stream ${streamId}`);
+    if (!isIdle) return this.streams.get(streamId)?.setPriority(parsePriority(value));
+    // RFC 9218 7: it may overtake the request that it is about.
+    const early = (this.earlyPriorities ??= new Map());
+    if (early.size === MAX_EARLY_PRIORITIES) early.clear();
+    early.set(streamId, parsePriority(value));
+  }
+
+  protected onNewStream(block: HeaderBlock, fields: FieldList): void {
+    const { streamId, endsStream } = block;
+    if (block.promisedId !== 0) throw protocolError('a client sent PUSH_PROMISE');
+    if (this.isLocalId(streamId)) throw protocolError(`a client opened the even stream ${streamId}`);
+    if (streamId > this.lastRemoteId + 2) this.highestSkippedId = streamId - 2;
+    this.lastRemoteId = streamId;
+    if (this.shutdown?.step === 'draining')
+      return this.refuse(streamId, Code.REFUSED_STREAM, 'streams after GOAWAY');
+    const { maxConcurrentStreams } = this.limits;
+    if (this.streams.size - this.pushedStreams >= maxConcurrentStreams) {
+      return this.refuse(streamId, Code.REFUSED_STREAM, 'streams beyond maxConcurrentStreams');
+    }
+    if (this.orphanedHandlers >= maxConcurrentStreams) {
+      return this.refuse(streamId, Code.REFUSED_STREAM, 'stream resets whose handlers are still running');
+    }
+    const fault = this.blockFault();
+    if (fault?.code === 'HEAD_TOO_LARGE') {
+      this.openStream(streamId, new Http2Request([]), endsStream).fail(fault);
+      return this.guard.overhead('oversized heads');
+    }
+    const request = this.checkedRequest(block, fields, fault);
+    if (request === undefined) return;
+    this.guard.usefulFrame();
+    this.openStream(streamId, request, endsStream).start();
+  }
+
+  protected override onHeadersForClosedStream(streamId: number): void {
+    const wasSkipped = streamId === this.highestSkippedId;
+    if (wasSkipped) throw protocolError(`stream ${streamId} was opened after a higher one`);
+    super.onHeadersForClosedStream(streamId);
+  }
+
+  protected blockFault(): HttpError | undefined {
+    const { verdict } = this.decoder;
+    if (verdict === 'ok') return undefined;
+    if (verdict === 'malformed') return malformedRequest('a field has an invalid name or value');
+    const { maxHeadBytes, maxHeadFields } = this.limits;
+    const limits = `${maxHeadBytes} bytes (maxHeadBytes) or ${maxHeadFields} fields (maxHeadFields)`;
+    return remoteError('HEAD_TOO_LARGE', `The request's header list is over ${limits}`, 431);
+  }
+
+  protected streamWasReset(stream: Http2ServerStream, error: HttpError): void {
+    this.watchHandler(stream.exchange);
+    this.failStream(stream, error.code === 'REFUSED' ? remoteError('STREAM_RESET', error.message) : error);
+  }
+
+  protected failStream(stream: Http2ServerStream, error: HttpError): void {
+    stream.drop()?.streamFailed(error);
+  }
+
+  protected override fail(error: HttpError): void {
+    if (this.transport.state === 'open') this.context.report(error);
+    super.fail(error);
+  }
+
+  protected override abandon(error: HttpError): void {
+    this.context.report(error);
+    this.transport.reset(error);
+  }
+
+  protected checkIdle(time: number): number {
+    const { keepAliveTimeoutMs, headTimeoutMs } = this.context.limits;
+    const dueAt = this.idleSince + (this.peer.haveArrived ? keepAliveTimeoutMs : headTimeoutMs);
+    if (time < dueAt) return dueAt;
+    this.stopAccepting();
+    return Infinity;
+  }
+
+  protected shutTransport(): void {
+    this.transport.close(this.context.limits.lingerMs, this.limits.progressTimeoutMs);
+  }
+
+  private stopAccepting(): void {
+    if (this.shutdown?.step === 'draining' || this.transport.state !== 'open') return;
+    this.shutdown = { step: 'draining', lastStreamId: this.lastRemoteId };
+    this.writer.goaway(this.lastRemoteId, Code.NO_ERROR);
+    if (this.streams.size === 0) this.shutTransport();
+  }
+
+  private checkedRequest(
+    block: HeaderBlock,
+    fields: FieldList,
+    fault: HttpError | undefined,
+  ): Http2Request | undefined {
+    try {
+      if (fault !== undefined) throw fault;
+      if (block.dependsOnItself) throw malformedRequest('its stream depends on itself');
+      const request = toRequest(fields);
+      if (block.endsStream && request.length)
+        throw malformedRequest('the body is shorter than its head says');
+      request.scheme ||= this.info.tls === undefined ? 'http' : 'https';
+      return request;
+    } catch (thrown) {
+      this.context.report(thrown as HttpError);
+      this.refuse(block.streamId, Code.PROTOCOL_ERROR, 'malformed requests');
+      return undefined;
+    }
+  }
+
+  private openStream(id: number, request: Http2Request, isComplete: boolean): ServerExchange {
+    const stream = new Http2ServerStream(this, id);
+    if (isComplete) {
+      stream.remote = 'ended';
+      request.length = 0;
+    } else if (request.method !== 'CONNECT') {
+      stream.expectBody(request.length);
+    }
+    const early = this.earlyPriorities?.get(id);
+    if (early !== undefined) stream.priority = early;
+    else if (request.priority !== undefined) stream.priority = parsePriority(request.priority);
+    this.streams.set(id, stream);
+    return (stream.exchange = new ServerExchange(this.context, request, this.info, stream, !isComplete));
+  }
+}

@@ -1,0 +1,104 @@
+import type { ServerExchange } from '../exchange/server-exchange.js';
+import type { ServerStream } from '../exchange/server-side.js';
+import type { InlineBody } from '../exchange/stream.js';
+import { malformedRequest } from '../message/heads.js';
+import { currentHttpDate } from '../message/http-date.js';
+import type { HttpError } from '../message/http-error.js';
+import { indexOfField } from '../message/http-headers.js';
+import type { OutgoingFields } from '../message/outgoing-fields.js';
+import { now } from '../transport/deadline.js';
+import { Code } from './frames.js';
+import { parsePriority } from './priority.js';
+import type { Http2ServerConnection } from './server-connection.js';
+import { Http2Stream } from './stream.js';
+
+/** An upload that has been answered gets this long, and this many bytes, to end by itself before it is stopped. */
+const DRAIN_MS = 250;
+const DRAIN_BYTES = 16 * 1024;
+
+/** The server's side of an HTTP/2 stream. */
+export class Http2ServerStream extends Http2Stream<ServerExchange> implements ServerStream {
+  declare protected readonly connection: Http2ServerConnection;
+  /** Set while an answered upload is being drained. */
+  private drainUntil = 0;
+  private receivedBytes = 0;
+
+  expectBody(length: number | undefined): void {
+    this.expectedBytes = length;
+  }
+
+  sendInformation(status: number, fields: OutgoingFields): void {
+    this.encodeHead(status, fields, undefined);
+    this.sendHead(undefined);
+  }
+
+  sendResponse(status: number, fields: OutgoingFields, length: number | undefined, inline: InlineBody): void {
+    // RFC 9218 8: the response's parameters override the request's.
+    const index = inline === undefined ? indexOfField(fields.list, 'priority') : -1;
+    if (index !== -1) this.setPriority(parsePriority(fields.list[index + 1], this.priority));
+    this.encodeHead(status, fields, length);
+    this.sendHead(inline);
+  }
+
+  sendTunnelResponse(status: number, fields: OutgoingFields): void {
+    this.sendResponse(status, fields, undefined, undefined);
+  }
+
+  push(target: string, fields: OutgoingFields): ServerExchange | undefined {
+    return this.connection.push(this, target, fields);
+  }
+
+  checkNoLaterThan(time: number): void {
+    this.connection.transport.checkNoLaterThan(time);
+  }
+
+  /** RFC 9113 8.1: after a complete response, NO_ERROR asks the client to stop sending. */
+  release(): void {
+    this.exchange = undefined;
+    if (this.isClosed) return;
+    this.drainUntil = now() + DRAIN_MS;
+    this.checkNoLaterThan(this.drainUntil);
+    this.stopLongUpload();
+  }
+
+  override dataReceived(data: Buffer, paddingBytes: number, endsStream: boolean): void {
+    this.receivedBytes += data.length;
+    super.dataReceived(data, paddingBytes, endsStream);
+    if (this.drainUntil !== 0) this.stopLongUpload();
+  }
+
+  override checkTimeouts(time: number): number {
+    if (this.drainUntil === 0) return super.checkTimeouts(time);
+    if (time >= this.drainUntil) this.reset(Code.NO_ERROR);
+    return this.drainUntil;
+  }
+
+  override abort(error: HttpError): void {
+    this.connection.watchHandler(this.exchange);
+    super.abort(error);
+  }
+
+  override rejectMessage(error: HttpError, code?: number): void {
+    this.connection.watchHandler(this.exchange);
+    super.rejectMessage(error, code);
+  }
+
+  protected malformed(problem: string): HttpError {
+    return malformedRequest(problem);
+  }
+
+  private stopLongUpload(): void {
+    const isLong = this.receivedBytes + (this.expectedBytes ?? 0) > DRAIN_BYTES;
+    if (isLong || this.receiveWindow <= 0) this.reset(Code.NO_ERROR);
+  }
+
+  private encodeHead(status: number, fields: OutgoingFields, length: number | undefined): void {
+    const { writer } = this.connection;
+    const { encoder } = writer;
+    encoder.begin();
+    encoder.field(':status', status === 200 ? '200' : String(status));
+    writer.encodeFields(fields.list);
+    if (!fields.hasDate && status >= 200) encoder.field('date', currentHttpDate());
+    if (length !== undefined) encoder.field('content-length', String(length));
+  }
+}
