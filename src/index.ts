@@ -1,1 +1,38 @@
-export { HttpError } from './engine/message/http-error.js';
+export { Body } from './engine/body/body.js';
+export type { BodyOptions, CollectOptions } from './engine/body/body.js';
+export { discardBody, isReplayable } from './engine/body/payload.js';
+export type { OutgoingBody } from './engine/body/payload.js';
+export { Client, request } from './engine/client/client.js';
+export type { ClientStats, ExchangeHandle } from './engine/client/client.js';
+export type {
+  ClientOptions,
+  ClientRequest,
+  ExecuteOptions,
+  Interceptor,
+  Push,
+  RequestOptions,
+  Send,
+} from './engine/client/options.js';
+export type { OriginStats } from './engine/client/origin-pool.js';
+export type { ClientResponse } from './engine/client/response.js';
+export type { ClientExchangeHandler, OutgoingRequest, Progress } from './engine/exchange/client-side.js';
+export type { ExchangeInfo, WaitingFor } from './engine/exchange/diagnostics.js';
+export type { CloseOptions, Stats } from './engine/exchange/ledger.js';
+export type { Reply } from './engine/exchange/server-exchange.js';
+export type { ConnectionInfo } from './engine/exchange/server-side.js';
+export type { CapacityChannel, DataChannel, DataConsumer, DataProducer } from './engine/flow/contract.js';
+export type { HttpVersion, RequestHead, ResponseHead } from './engine/message/heads.js';
+export { HttpError, quote } from './engine/message/http-error.js';
+export type { HttpErrorCode, HttpErrorOptions } from './engine/message/http-error.js';
+export { HttpHeaders } from './engine/message/http-headers.js';
+export type { HeadersInput } from './engine/message/http-headers.js';
+export { reasonPhrase } from './engine/message/status.js';
+export type {
+  Handler,
+  Middleware,
+  ResponseChannel,
+  ServerExchangeHandler,
+} from './engine/server/handlers.js';
+export type { Outcome, PushOptions, ServerRequest } from './engine/server/server-request.js';
+export { serve, serveExchanges } from './engine/server/server.js';
+export type { Server, ServerOptions } from './engine/server/server.js';

@@ -1,0 +1,85 @@
+import type { ProgressCallbacks } from '../exchange/client-exchange.js';
+import type { OutgoingRequest } from '../exchange/client-side.js';
+import { checkedLimit } from '../exchange/limits.js';
+import type { ClientLimits, RequestTimeouts } from '../exchange/limits.js';
+import type { RequestHead, ResponseHead } from '../message/heads.js';
+import type { DialOptions } from '../transport/dial/dialler.js';
+import type { ClientResponse } from './response.js';
+
+/** Options of `client.execute`, which `client.request` has too. */
+export interface ExecuteOptions extends Partial<RequestTimeouts>, ProgressCallbacks {
+  /** Fails the exchange with `ABORTED`, whose `cause` is the signal's reason. */
+  signal?: AbortSignal;
+  /** Overrides the client's. */
+  protocol?: 'auto' | 'http/1.1' | 'h2';
+}
+
+/** Options of `client.request`. */
+export interface RequestOptions extends Omit<OutgoingRequest, 'url'>, ExecuteOptions {
+  /** Called with each 1xx response, in order. */
+  onInformation?: (head: ResponseHead) => void;
+}
+
+/** A request as interceptors see it. */
+export interface ClientRequest extends RequestOptions {
+  url: string | URL;
+}
+
+/** Sends a request. */
+export type Send = (request: ClientRequest) => Promise<ClientResponse>;
+
+/** Wraps `client.request`, as middleware wraps a handler. The first in the list is the outermost. */
+export type Interceptor = (next: Send) => Send;
+
+/** A response that an HTTP/2 server sends unasked. */
+export interface Push {
+  readonly url: string;
+  readonly request: RequestHead;
+  /** May be ignored: its rejection is never unhandled. */
+  readonly response: Promise<ClientResponse>;
+  cancel(): void;
+}
+
+/** Options of a {@link Client}. */
+export interface ClientOptions extends DialOptions, Partial<ClientLimits> {
+  /** Default `'auto'`: ALPN under TLS, else HTTP/1.1. In cleartext `'h2'` is HTTP/2 by prior knowledge. */
+  protocol?: 'auto' | 'http/1.1' | 'h2';
+  /** Refuses HTTP/1.1 responses that would otherwise be repaired. Default false. */
+  strict?: boolean;
+  interceptors?: readonly Interceptor[];
+  /** Turns on HTTP/2 server push. */
+  onPush?: (push: Push) => void;
+}
+
+const TIMEOUTS = [
+  'connectTimeoutMs',
+  'poolTimeoutMs',
+  'continueTimeoutMs',
+  'headTimeoutMs',
+  'progressTimeoutMs',
+  'totalTimeoutMs',
+] as const;
+
+/** The client's own object, unless the request overrides something. */
+export function timeoutsFor(defaults: RequestTimeouts, options: Partial<RequestTimeouts>): RequestTimeouts {
+  const {
+    connectTimeoutMs,
+    poolTimeoutMs,
+    continueTimeoutMs,
+    headTimeoutMs,
+    progressTimeoutMs,
+    totalTimeoutMs,
+  } = options;
+  if (
+    (connectTimeoutMs ??
+      poolTimeoutMs ??
+      continueTimeoutMs ??
+      headTimeoutMs ??
+      progressTimeoutMs ??
+      totalTimeoutMs) === undefined
+  )
+    return defaults;
+  const timeouts = {} as RequestTimeouts;
+  for (const name of TIMEOUTS) timeouts[name] = checkedLimit(name, options[name] ?? defaults[name]);
+  return timeouts;
+}

@@ -1,0 +1,130 @@
+import type { OutgoingRequest, PreparedRequest } from '../exchange/client-side.js';
+import { isAuthority, isConnectTarget } from '../message/heads.js';
+import { HttpError, invalidArgument, quote } from '../message/http-error.js';
+import { indexOfField } from '../message/http-headers.js';
+import { OutgoingFields } from '../message/outgoing-fields.js';
+import { TARGET_BYTES, consistsOf, isToken } from '../message/syntax.js';
+
+/** A server's address, as the URL standard writes it. */
+export interface Origin {
+  /** Such as `https://example.com:8443`. */
+  readonly text: string;
+  readonly scheme: 'http' | 'https';
+  readonly authority: string;
+  /** IPv6 without brackets. */
+  readonly host: string;
+  readonly port: number;
+  /** Made once, so that looking up a pool hashes no new string. */
+  readonly poolKeys: Readonly<Record<'auto' | 'http/1.1' | 'h2', string>>;
+}
+
+export interface AddressedRequest extends PreparedRequest {
+  readonly origin: Origin;
+}
+
+interface Location {
+  readonly origin: Origin;
+  readonly target: string;
+  readonly authorization: string | undefined;
+}
+
+const MAX_REMEMBERED_ORIGINS = 1024;
+const origins = new Map<string, Origin>();
+let lastOrigin: Origin | undefined;
+let lastUrl = '';
+let lastLocation: Location | undefined;
+
+/** A path and query that `URL` would leave as they are. */
+const NORMAL_TARGET = /^(?:\/(?!\.|%2[eE])[\w!$%&()*+,.:;=@~-]*)+(?:\?[\w!$%&()*+,./:;=?@~-]+)?$/;
+const STANDARD_METHODS = /^(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT|TRACE)$/i;
+
+/** Most requests go where the last one went, and are spared a `URL`. */
+export function locate(url: string | URL): Location {
+  const text = typeof url === 'string' ? url : String(url);
+  if (text === lastUrl && lastLocation !== undefined) return lastLocation;
+  const target =
+    lastOrigin !== undefined && text.startsWith(lastOrigin.text) ? text.slice(lastOrigin.text.length) : '';
+  const isPlain = target.length < 2048 && NORMAL_TARGET.test(target);
+  const location = isPlain ? { origin: lastOrigin!, target, authorization: undefined } : parse(text);
+  lastUrl = text;
+  lastOrigin = location.origin;
+  return (lastLocation = location);
+}
+
+function parse(text: string): Location {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
+    throw invalidArgument(`${quote(text.replace(/[^/]*@/, ''), 200)} is not an absolute http: or https: URL`);
+  }
+  let origin = origins.get(url.origin);
+  if (origin === undefined) {
+    const scheme = url.protocol === 'https:' ? 'https' : 'http';
+    const port = Number(url.port || (scheme === 'https' ? 443 : 80));
+    const poolKeys = {
+      auto: url.origin,
+      'http/1.1': scheme === 'http' ? url.origin : `http/1.1 ${url.origin}`,
+      h2: `h2 ${url.origin}`,
+    };
+    origin = {
+      text: url.origin,
+      poolKeys,
+      scheme,
+      authority: url.host,
+      host: url.hostname.replace(/^\[|\]$/g, ''),
+      port,
+    };
+    if (origins.size === MAX_REMEMBERED_ORIGINS) origins.clear();
+    origins.set(origin.text, origin);
+  }
+  const hasCredentials = url.username !== '' || url.password !== '';
+  const authorization = hasCredentials
+    ? `Basic ${btoa(percentDecoded(`${url.username}:${url.password}`))}`
+    : undefined;
+  return { origin, target: url.pathname + url.search, authorization };
+}
+
+function percentDecoded(text: string): string {
+  return text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+function checkedMethod(method: string | undefined): string {
+  if (method === undefined || method === 'GET' || method === 'POST') return method ?? 'GET';
+  if (typeof method !== 'string' || !isToken(method))
+    throw invalidArgument(`${quote(String(method))} is not a valid method`);
+  return STANDARD_METHODS.test(method) ? method.toUpperCase() : method;
+}
+
+function checkedTarget(target: string, method: string): string {
+  const isShaped =
+    method === 'CONNECT' ? isConnectTarget(target) : /^(?:\/|\*$|[a-z][a-z\d+.-]*:\/\/)/i.test(target);
+  if (isShaped && consistsOf(TARGET_BYTES, target)) return target;
+  throw invalidArgument(`${quote(target)} is not a valid target for ${method}`);
+}
+
+/** Checks everything about a request that can be checked before its body is read. */
+export function prepareRequest(url: string | URL, request: Omit<OutgoingRequest, 'url'>): AddressedRequest {
+  const { origin, target: path, authorization } = locate(url);
+  const method = checkedMethod(request.method);
+  const fields = new OutgoingFields(request.headers);
+  if (authorization !== undefined && indexOfField(fields.list, 'authorization') === -1) {
+    fields.list.push('authorization', authorization);
+  }
+  if (fields.host !== undefined && !isAuthority(fields.host)) {
+    throw new HttpError('INVALID_HEADER', `${quote(fields.host)} is not a valid Host`);
+  }
+  const given =
+    request.target ??
+    (method === 'CONNECT' ? `${origin.authority.replace(/:\d+$/, '')}:${origin.port}` : undefined);
+  const target = given === undefined ? path : checkedTarget(given, method);
+  const authority = fields.host ?? (method === 'CONNECT' ? target : origin.authority);
+  return {
+    origin,
+    method,
+    scheme: origin.scheme,
+    authority,
+    target,
+    fields,
+    body: request.body,
+    trailers: request.trailers,
+  };
+}

@@ -1,0 +1,118 @@
+import { createServer } from 'node:net';
+import type { Server as NetServer, Socket } from 'node:net';
+import { createServer as createTlsServer } from 'node:tls';
+import type { TlsOptions } from 'node:tls';
+import type { ServerLimits } from '../exchange/limits.js';
+import { HttpError, describe, remoteError } from '../message/http-error.js';
+
+/** Where and how to listen. */
+export interface ListenOptions {
+  /** Default 0, which picks a free one. */
+  port?: number;
+  /** Default 127.0.0.1. Use `0.0.0.0` or `::` to be reachable from other machines. */
+  host?: string;
+  /** Listen on this Unix socket in place of a port. */
+  socketPath?: string;
+  /** Connections that the kernel queues before they are accepted. Default 4,096, or its own maximum. */
+  backlog?: number;
+  /** Node's TLS server options, such as `key` and `cert`. */
+  tls?: TlsOptions;
+  /** Default `'auto'`, which speaks both: by ALPN under TLS, and by the connection preface in cleartext. */
+  protocol?: 'auto' | 'http/1.1' | 'h2';
+}
+
+export interface ListenerEvents {
+  accept(socket: Socket): void;
+  report(error: HttpError): void;
+}
+
+const ALPN = {
+  auto: ['h2', 'http/1.1', 'http/1.0'],
+  'http/1.1': ['http/1.1', 'http/1.0'],
+  h2: ['h2'],
+};
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** The listening socket, and the TLS handshakes that have not yet become connections. */
+export class Listener {
+  readonly netServer: NetServer;
+  /** Under TLS, the TCP socket of every connection, whether or not its handshake is done. */
+  private readonly tcpSockets = new Set<Socket>();
+
+  constructor(
+    private readonly options: ListenOptions,
+    limits: ServerLimits,
+    private readonly events: ListenerEvents,
+  ) {
+    const socketOptions = { allowHalfOpen: true, noDelay: true };
+    this.netServer =
+      options.tls === undefined
+        ? createServer(socketOptions, (socket) => events.accept(socket))
+        : this.secureServer(socketOptions, limits);
+    if (limits.maxConnections !== Infinity) this.netServer.maxConnections = limits.maxConnections;
+    this.netServer.on('drop', () => {
+      events.report(
+        remoteError(
+          'REFUSED',
+          `A connection was refused with ${limits.maxConnections} open (maxConnections)`,
+        ),
+      );
+    });
+  }
+
+  listen(): Promise<void> {
+    const { port = 0, host = '127.0.0.1', socketPath, backlog = 4096 } = this.options;
+    const failure = (cause: unknown, doing: string): HttpError =>
+      new HttpError(
+        'LISTEN_FAILED',
+        `Could not ${doing} on ${socketPath ?? `${host}:${port}`}: ${describe(cause)}`,
+        { cause },
+      );
+    return new Promise<void>((resolve, reject) => {
+      this.netServer.once('error', reject);
+      this.netServer.listen(
+        socketPath === undefined ? { port, host, backlog } : { path: socketPath, backlog },
+        resolve,
+      );
+    }).then(
+      () =>
+        void this.netServer
+          .removeAllListeners('error')
+          .on('error', (cause) => this.events.report(failure(cause, 'accept'))),
+      (cause) => Promise.reject(failure(cause, 'listen')),
+    );
+  }
+
+  /** Stops accepting. Resolves once the port is free and every socket has closed. */
+  close(): Promise<void> {
+    return new Promise((resolve) => this.netServer.close(() => resolve()));
+  }
+
+  dropHandshakes(): void {
+    for (const socket of this.tcpSockets) socket.destroy();
+  }
+
+  private secureServer(socketOptions: TlsOptions, limits: ServerLimits): NetServer {
+    const { tls, protocol = 'auto' } = this.options;
+    const { tcpSockets, events } = this;
+    const handshakeTimeout = Math.min(limits.headTimeoutMs, MAX_TIMER_MS);
+    const alpn = tls?.ALPNCallback === undefined ? { ALPNProtocols: ALPN[protocol] } : {};
+    function forget(this: Socket): void {
+      tcpSockets.delete(this);
+    }
+    return createTlsServer({ handshakeTimeout, ...tls, ...socketOptions, ...alpn }, (socket) =>
+      events.accept(socket),
+    )
+      .on('connection', (socket: Socket) => tcpSockets.add(socket.on('close', forget)))
+      .on('tlsClientError', (cause: NodeJS.ErrnoException, socket) => {
+        socket.destroy();
+        if (cause.code === 'ECONNRESET') return;
+        events.report(
+          new HttpError('TLS_FAILED', `A TLS handshake failed: ${cause.message.trim()}`, {
+            origin: 'remote',
+            cause,
+          }),
+        );
+      });
+  }
+}

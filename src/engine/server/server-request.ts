@@ -1,0 +1,196 @@
+import { Body } from '../body/body.js';
+import type { WaitingFor } from '../exchange/diagnostics.js';
+import type { OutcomeObserver, Reply, ServerExchange } from '../exchange/server-exchange.js';
+import type { ConnectionInfo } from '../exchange/server-side.js';
+import type { HttpVersion, RequestHead } from '../message/heads.js';
+import type { HttpError } from '../message/http-error.js';
+import { HttpHeaders } from '../message/http-headers.js';
+import type { HeadersInput } from '../message/http-headers.js';
+
+/** How an exchange ended. */
+export interface Outcome {
+  /** Undefined if it completed. */
+  readonly error: HttpError | undefined;
+  /** The status that was sent, if one was. */
+  readonly status: number | undefined;
+  /** Body bytes. */
+  readonly bytesReceived: number;
+  readonly bytesSent: number;
+}
+
+/** A response to push. */
+export interface PushOptions {
+  /** The header fields of the promised GET request. */
+  headers?: HeadersInput;
+  /** The response. Without it, the promised request goes to the server's handler. */
+  reply?: Reply;
+}
+
+/** What middleware may change about a request. */
+export interface RequestChanges {
+  method?: string;
+  target?: string;
+  headers?: HeadersInput;
+  body?: Body;
+}
+
+/** A request's signal and outcome, made only for a handler that asks for them. */
+class Watch implements OutcomeObserver {
+  private controller: AbortController | undefined = undefined;
+  private promise: Promise<Outcome> | undefined = undefined;
+  private resolve: (() => void) | undefined = undefined;
+
+  constructor(private readonly exchange: ServerExchange) {}
+
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (this.exchange.error !== undefined) this.controller.abort(this.exchange.error);
+    return this.controller.signal;
+  }
+
+  get outcome(): Promise<Outcome> {
+    return (this.promise ??= new Promise((resolve) => {
+      this.resolve = () => {
+        const { error, status, bytesReceived, bytesSent } = this.exchange;
+        resolve({ error, status: status || undefined, bytesReceived, bytesSent });
+      };
+      if (this.exchange.outcome !== undefined) this.resolve();
+    }));
+  }
+
+  exchangeEnded(error: HttpError | undefined): void {
+    this.resolve?.();
+    if (error !== undefined) this.controller?.abort(error);
+  }
+}
+
+/** A request as a handler sees it. Whatever costs something is made on first use. */
+export class ServerRequest implements RequestHead {
+  readonly method: string;
+  readonly target: string;
+  readonly headers: HttpHeaders;
+  private readonly exchange: ServerExchange;
+  private ownBody: Body | undefined = undefined;
+  private parsedQuery: URLSearchParams | undefined = undefined;
+
+  /** @internal */
+  constructor(exchange: ServerExchange, head: Pick<RequestHead, 'method' | 'target' | 'headers'>) {
+    this.method = head.method;
+    this.target = head.target;
+    this.headers = head.headers;
+    this.exchange = exchange;
+  }
+
+  /** The `id` of diagnostics events. */
+  get id(): number {
+    return this.exchange.id;
+  }
+
+  get scheme(): string {
+    return this.exchange.head.scheme;
+  }
+
+  get authority(): string {
+    return this.exchange.head.authority;
+  }
+
+  get version(): HttpVersion {
+    return this.exchange.head.version;
+  }
+
+  /** The target's path, neither decoded nor normalised. `*` for `OPTIONS *`, and empty for CONNECT. */
+  get path(): string {
+    const { target } = this;
+    const query = target.indexOf('?');
+    const beforeQuery = query === -1 ? target : target.slice(0, query);
+    if (target.charCodeAt(0) === 0x2f || target === '*') return beforeQuery;
+    const scheme = beforeQuery.indexOf('://');
+    if (scheme === -1) return '';
+    const slash = beforeQuery.indexOf('/', scheme + 3);
+    return slash === -1 ? '/' : beforeQuery.slice(slash);
+  }
+
+  get query(): URLSearchParams {
+    const start = this.target.indexOf('?');
+    // A byte string: what a client sent unescaped is UTF-8.
+    return (this.parsedQuery ??= new URLSearchParams(
+      start === -1 ? '' : Buffer.from(this.target.slice(start), 'latin1').toString(),
+    ));
+  }
+
+  /** A client that sent `Expect: 100-continue` is told to go ahead when this is first read. */
+  get body(): Body {
+    const { exchange } = this;
+    const { length, headers } = exchange.head;
+    return (
+      this.ownBody ??
+      (exchange.body ??= Body.received(exchange.buffer, length, headers, exchange.context.bodyRules))
+    );
+  }
+
+  /** The protocols that the client offers to switch to, when a 101 reply is possible. */
+  get upgrade(): string | undefined {
+    return this.exchange.head.upgrade;
+  }
+
+  get connection(): ConnectionInfo {
+    return this.exchange.connection;
+  }
+
+  get remoteAddress(): string | undefined {
+    return this.exchange.connection.remoteAddress;
+  }
+
+  get remotePort(): number | undefined {
+    return this.exchange.connection.remotePort;
+  }
+
+  /** Aborts if the exchange fails, as when the client leaves. Its reason is the HttpError. */
+  get signal(): AbortSignal {
+    return this.watch.signal;
+  }
+
+  /** Resolves when the exchange has ended, whichever way. It never rejects. */
+  get outcome(): Promise<Outcome> {
+    return this.watch.outcome;
+  }
+
+  get waitingFor(): WaitingFor {
+    return this.exchange.waitingFor;
+  }
+
+  private get watch(): Watch {
+    return (this.exchange.observer ??= new Watch(this.exchange)) as Watch;
+  }
+
+  /** Sends an interim response such as 103. Does nothing once the reply has begun, or to an HTTP/1.0 client. */
+  inform(status: number, headers?: HeadersInput): void {
+    this.exchange.inform(status, headers);
+  }
+
+  /** Pushes the response to a GET of `target`, and tells whether it could: only HTTP/2 clients that want it can. */
+  push(target: string, options?: PushOptions): boolean {
+    return this.exchange.push(target, options?.headers, options?.reply);
+  }
+
+  /** Overrides `progressTimeoutMs` for this exchange. */
+  setProgressTimeout(timeoutMs: number): void {
+    this.exchange.setProgressTimeout(timeoutMs);
+  }
+
+  /** The same exchange with some parts replaced, for middleware to pass on. */
+  with({
+    method = this.method,
+    target = this.target,
+    headers,
+    body = this.ownBody,
+  }: RequestChanges): ServerRequest {
+    const changed = new ServerRequest(this.exchange, {
+      method,
+      target,
+      headers: headers ? new HttpHeaders(headers) : this.headers,
+    });
+    changed.ownBody = body;
+    return changed;
+  }
+}
