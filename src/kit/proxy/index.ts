@@ -1,0 +1,1 @@
+export { reverseProxy, type ReverseProxyOptions } from './reverse-proxy.js';

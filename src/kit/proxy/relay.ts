@@ -1,0 +1,130 @@
+import type { Duplex } from 'node:stream';
+import { HttpError, quote } from '../../index.js';
+import type {
+  Client,
+  ClientExchangeHandler,
+  DataConsumer,
+  ExchangeHandle,
+  ExecuteOptions,
+  HttpHeaders,
+  OutgoingRequest,
+  Outcome,
+  Reply,
+  ResponseHead,
+  ServerRequest,
+} from '../../index.js';
+import { acceptsTrailers } from './forwarding.js';
+import type { Forwarding } from './forwarding.js';
+import { listMembers } from './hop-by-hop.js';
+import { ResponsePipe } from './response-pipe.js';
+import type { Upstream } from './upstream.js';
+
+/** What all of a proxy's exchanges share. */
+export interface Route {
+  readonly client: Client;
+  readonly upstream: Upstream;
+  readonly forwarding: Forwarding;
+}
+
+/** What the upstream has answered with. */
+type Answer =
+  | { readonly kind: 'response'; readonly head: ResponseHead; readonly pipe: ResponsePipe }
+  | { readonly kind: 'tunnel'; readonly reply: Reply }
+  | { readonly kind: 'failure'; readonly error: HttpError };
+
+/** Only HTTP/1.1 has Upgrade. */
+const OVER_HTTP1: ExecuteOptions = { protocol: 'http/1.1' };
+
+/** Joins one exchange with a client to one with the upstream, so that neither outlives the other. */
+export class Relay implements ClientExchangeHandler {
+  private answer: Answer | undefined = undefined;
+  private wake!: () => void;
+  private exchange!: ExchangeHandle;
+  private readonly offeredUpgrades: string | undefined;
+
+  constructor(
+    private readonly route: Route,
+    private readonly request: ServerRequest,
+    private readonly outgoing: OutgoingRequest & { headers: HttpHeaders },
+  ) {
+    this.offeredUpgrades = request.upgrade && outgoing.headers.get('upgrade');
+  }
+
+  /** The reply is made a microtask after the head arrives, when whatever came in the same read is in too. */
+  run(): Promise<Reply> {
+    const answered = new Promise<void>((resolve) => (this.wake = resolve));
+    this.exchange = this.route.client.execute(this, this.offeredUpgrades ? OVER_HTTP1 : undefined);
+    // Far cheaper than an AbortSignal.
+    void this.request.outcome.then((outcome) => this.clientFinished(outcome));
+    return answered.then(() => this.reply(this.answer!));
+  }
+
+  generateRequest(): OutgoingRequest {
+    return this.outgoing;
+  }
+
+  informationReceived({ status, headers, version }: ResponseHead): void {
+    this.request.inform(status, this.route.forwarding.responseHeaders(headers, version));
+  }
+
+  responseReceived(head: ResponseHead): DataConsumer {
+    const pipe = new ResponsePipe((error) => this.route.upstream.failure(error));
+    this.settle({ kind: 'response', head, pipe });
+    return pipe;
+  }
+
+  tunnelOpened({ status, headers, version }: ResponseHead, tunnel: Duplex): void {
+    const chosen = headers.get('upgrade') ?? '';
+    const offered = listMembers(this.offeredUpgrades);
+    const protocols = listMembers(chosen);
+    if (protocols.length === 0 || !protocols.every((protocol) => offered.includes(protocol))) {
+      throw new HttpError('PROTOCOL_ERROR', `It switched to ${quote(chosen)}, which was not offered`);
+    }
+    this.route.forwarding.responseHeaders(headers, version).set('upgrade', chosen);
+    this.settle({ kind: 'tunnel', reply: { status, headers, tunnel } });
+  }
+
+  /** After the head, the pipe or the tunnel hears of it. */
+  failed(error: HttpError): void {
+    if (this.answer === undefined)
+      this.settle({ kind: 'failure', error: this.route.upstream.failure(error) });
+  }
+
+  private settle(answer: Answer): void {
+    this.answer = answer;
+    this.wake();
+  }
+
+  private reply(answer: Answer): Reply {
+    if (answer.kind === 'tunnel') return answer.reply;
+    if (answer.kind === 'failure') return this.failWith(answer.error);
+    const { head, pipe } = answer;
+    const { status, version } = head;
+    const { state } = pipe;
+    if (state.name === 'failed') return this.failWith(state.error);
+    const headers = this.route.forwarding.responseHeaders(head.headers, version);
+    // An empty body ends the stream with the head, which is how gRPC reports an early error.
+    if (state.name === 'ended') return { status, headers, body: pipe.whole(), trailers: state.trailers };
+    // HTTP/2 may send trailers unannounced after a stated length, and HTTP/1.1 has room for them only in chunks.
+    if (version === '2' && this.request.version === '1.1' && acceptsTrailers(this.request))
+      headers.delete('content-length');
+    return { status, headers, body: pipe.producer((error) => this.exchange.cancel(error)) };
+  }
+
+  /** A client that left first is the cause, and the upstream is not to be blamed in the log. */
+  private failWith(error: HttpError): Reply {
+    if (this.request.waitingFor === 'nothing') return { status: error.status };
+    throw error;
+  }
+
+  private clientFinished({ error, status }: Outcome): void {
+    const { answer } = this;
+    if (this.exchange.done) return;
+    // After a whole answer, the last of the upload or of the tunnel's bytes may still be on its way up.
+    const isRelayed =
+      answer?.kind === 'response'
+        ? answer.pipe.state.name === 'ended'
+        : answer?.kind === 'tunnel' && status === 101;
+    if (error !== undefined || !isRelayed) this.exchange.cancel(error);
+  }
+}

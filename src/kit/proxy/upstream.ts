@@ -1,0 +1,47 @@
+import { HttpError, quote } from '../../index.js';
+import type { ServerRequest } from '../../index.js';
+
+/** `..` as any server might read it: escaped, between backslashes, or followed by a path parameter. */
+const PARENT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\;#]|%2f|%5c|%3b)/i;
+
+/** The one server that a proxy talks to. Its address never takes anything from a request. */
+export class Upstream {
+  readonly url: string;
+  private readonly origin: string;
+  private readonly basePath: string;
+
+  constructor(given: string | URL) {
+    const url = URL.canParse(String(given)) ? new URL(given) : undefined;
+    if ((url?.protocol !== 'http:' && url?.protocol !== 'https:') || url.search !== '' || url.hash !== '') {
+      const shown = quote(String(given).replace(/[^/]*@/, ''), 200);
+      const message = `upstream must be an http: or https: URL with no query or fragment, not ${shown}`;
+      throw new HttpError('INVALID_ARGUMENT', message);
+    }
+    this.url = url.href;
+    this.origin = url.origin;
+    this.basePath = url.pathname.replace(/\/$/, '');
+  }
+
+  /** The path and query as sent, under the base path. An absolute target loses its scheme and host. */
+  targetFor({ target, path }: ServerRequest): string {
+    if (target === '*') return target;
+    if (!path.startsWith('/')) throw badTarget(target, 'has no path');
+    if (this.basePath !== '' && PARENT_SEGMENT.test(path)) throw badTarget(target, 'has a ".." segment');
+    const queryAt = target.indexOf('?');
+    return this.basePath + (queryAt === -1 ? path : path + target.slice(queryAt));
+  }
+
+  /** A failed exchange as the server should log and answer it. To the client the fault is on this side. */
+  failure(cause: HttpError): HttpError {
+    // Only the request's own body can fail with a 4xx.
+    if (cause.status < 500) return cause;
+    const status = cause.status === 503 || cause.status === 504 ? cause.status : 502;
+    const message = `The upstream ${this.origin} failed: ${cause.message}`;
+    return new HttpError(cause.code, message, { status, cause, processed: cause.processed });
+  }
+}
+
+function badTarget(target: string, problem: string): HttpError {
+  const message = `The target ${quote(target)} ${problem}`;
+  return new HttpError('MALFORMED_MESSAGE', message, { origin: 'remote', status: 400 });
+}
