@@ -1,0 +1,53 @@
+import { quote } from '../../index.js';
+import type { Middleware, Outcome, ServerRequest } from '../../index.js';
+
+/** One finished exchange. */
+export interface AccessLogEntry extends Outcome {
+  readonly request: ServerRequest;
+  readonly remoteAddress: string | undefined;
+  readonly startedAt: Date;
+  /** Until the last byte of the reply was handed to the connection, or the exchange failed. */
+  readonly durationMs: number;
+}
+
+/** Options of {@link accessLog}. */
+export interface AccessLogOptions {
+  /** Is given a line without its line break, and the facts behind it. Default: the line goes to `console.log`. */
+  write?: (line: string, entry: AccessLogEntry) => void;
+}
+
+const MAX_LOGGED_CHARACTERS = 2048;
+
+/**
+ * Logs each exchange when it has ended, with the status and bytes that were really sent:
+ * `2030-01-31T12:00:00.000Z 127.0.0.1 "GET /a HTTP/2" 200 13 1.2ms`, and the error's code if it failed.
+ */
+export function accessLog({ write = (line) => console.log(line) }: AccessLogOptions = {}): Middleware {
+  return (next) => (request) => {
+    const startedAt = new Date();
+    const startMs = performance.now();
+    // Read now, because a closed socket no longer tells.
+    const { remoteAddress } = request;
+    request.outcome
+      .then((outcome) => {
+        const durationMs = performance.now() - startMs;
+        const entry = { ...outcome, request, remoteAddress, startedAt, durationMs };
+        return write(formatEntry(entry), entry);
+      })
+      .catch((error) => process.emitWarning(`The access log could not be written: ${String(error)}`));
+    return next(request);
+  };
+}
+
+function formatEntry(entry: AccessLogEntry): string {
+  const { method, target, version } = entry.request;
+  return [
+    entry.startedAt.toISOString(),
+    entry.remoteAddress ?? '-',
+    quote(`${method} ${target} HTTP/${version}`, MAX_LOGGED_CHARACTERS),
+    entry.status ?? '-',
+    entry.bytesSent,
+    `${entry.durationMs.toFixed(1)}ms`,
+    ...(entry.error === undefined ? [] : [entry.error.code]),
+  ].join(' ');
+}

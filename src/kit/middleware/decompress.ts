@@ -1,0 +1,63 @@
+import { HttpError, HttpHeaders } from '../../index.js';
+import type { ClientResponse, Interceptor } from '../../index.js';
+import { parseElements } from '../headers/index.js';
+import { ownHeaders } from './attempts.js';
+import { decode, isCoding } from './decode.js';
+import { atMost, deriveBody } from './derive-body.js';
+import { checkedAmount } from './options.js';
+
+/** Options of {@link decompress}. */
+export interface DecompressOptions {
+  /** The most bytes that a body may decode to. Default 1 GiB. */
+  maxBytes?: number;
+}
+
+/** Each layer holds a decoder's memory. */
+const MAX_CODINGS = 5;
+
+/**
+ * Asks for compressed responses, and decodes gzip, Brotli and deflate as the body is read. A decoded response
+ * has no Content-Encoding or Content-Length; one in any other coding is left as it came.
+ */
+export function decompress(options: DecompressOptions = {}): Interceptor {
+  const maxBytes = checkedAmount('maxBytes', options.maxBytes ?? 2 ** 30);
+  return (next) => async (request) => {
+    const headers = ownHeaders(request);
+    // A range counts encoded bytes, and a part of those cannot be decoded.
+    if (!headers.has('accept-encoding'))
+      headers.append('accept-encoding', headers.has('range') ? 'identity' : 'gzip, br, deflate');
+    const response = await next({ ...request, headers });
+    const isEncoded = response.headers.has('content-encoding') && hasWholeContent(response, request.method);
+    return isEncoded ? decoded(response, maxBytes) : response;
+  };
+}
+
+function hasWholeContent({ status, tunnel }: ClientResponse, method = 'GET'): boolean {
+  return method.toUpperCase() !== 'HEAD' && ![204, 206, 304].includes(status) && tunnel === undefined;
+}
+
+function decoded(response: ClientResponse, maxBytes: number): ClientResponse {
+  const codings = parseElements(response.headers.get('content-encoding'))
+    .map(({ name }) => name.toLowerCase())
+    .filter((name) => name !== 'identity');
+  if (codings.length === 0 || !codings.every(isCoding)) return response;
+  if (codings.length > MAX_CODINGS) {
+    response.body.cancel();
+    throw badResponse('INVALID_BODY', `The body has ${codings.length} codings; the most is ${MAX_CODINGS}`);
+  }
+  const tooLarge = (): HttpError =>
+    badResponse('BODY_TOO_LARGE', `The body decodes to more than ${maxBytes} bytes (maxBytes of decompress)`);
+  // Every layer is limited, since an outer one can be huge while the innermost yields nothing.
+  const body = codings.reduceRight(
+    (encoded, coding) => deriveBody(encoded, atMost(decode(encoded, coding), maxBytes, tooLarge)),
+    response.body,
+  );
+  const headers = new HttpHeaders(response.headers);
+  headers.delete('content-encoding');
+  headers.delete('content-length');
+  return { ...response, headers, body };
+}
+
+function badResponse(code: string, message: string): HttpError {
+  return new HttpError(code, message, { origin: 'remote', processed: 'yes' });
+}

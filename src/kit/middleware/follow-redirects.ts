@@ -1,0 +1,85 @@
+import { HttpError, HttpHeaders, isReplayable, quote } from '../../index.js';
+import type { ClientRequest, Interceptor } from '../../index.js';
+import { parseLocation } from '../headers/index.js';
+import { ownHeaders, withProcessed } from './attempts.js';
+import { checkedAmount } from './options.js';
+
+/** Options of {@link followRedirects}. */
+export interface RedirectOptions {
+  /** Default 20. One more fails with `TOO_MANY_REDIRECTS`. */
+  maxRedirects?: number;
+  /** More header fields to keep from other origins, besides those whose names show them to be credentials. */
+  credentialHeaders?: readonly string[];
+  /** Called before each redirect is followed. Return false to get the redirect itself as the response. */
+  onRedirect?: (to: URL, status: number) => boolean | void;
+}
+
+type Hop = ClientRequest & { headers: HttpHeaders };
+
+const REDIRECT_STATUSES: ReadonlySet<number> = new Set([301, 302, 303, 307, 308]);
+const CREDENTIAL_NAME = /auth|cookie|token|secret|passw|session|credential|signature|api-?key|-key$/;
+const BODY_FIELD_NAME = /^(?:content-|expect$|trailer$|repr-digest$)/;
+
+/**
+ * Follows redirects as browsers do; `response.url` tells where they led. Credentials never go to another
+ * origin. No body is ever kept for resending: give a function that makes it, if it is a stream.
+ */
+export function followRedirects(options: RedirectOptions = {}): Interceptor {
+  const maxRedirects = checkedAmount('maxRedirects', options.maxRedirects ?? 20);
+  const named = new Set(['host', ...(options.credentialHeaders ?? [])].map((name) => name.toLowerCase()));
+  const staysWithOrigin = (name: string): boolean => named.has(name) || CREDENTIAL_NAME.test(name);
+  return (next) => async (request) => {
+    let hop: Hop = { ...request, headers: ownHeaders(request) };
+    let response = await next(hop);
+    for (let count = 0; REDIRECT_STATUSES.has(response.status); count++) {
+      const [location] = response.headers.getAll('location');
+      if (location === undefined) break;
+      try {
+        const url = parseLocation(location, hop.url);
+        if (options.onRedirect?.(new URL(url), response.status) === false) break;
+        if (count === maxRedirects) {
+          throw cannotFollow('TOO_MANY_REDIRECTS', url, `${count} have been followed already (maxRedirects)`);
+        }
+        hop = redirected(hop, response.status, url, staysWithOrigin);
+        response.body.cancel();
+        response = await next(hop);
+      } catch (error) {
+        response.body.cancel();
+        throw withProcessed(error, 'yes');
+      }
+    }
+    return response;
+  };
+}
+
+function redirected(hop: Hop, status: number, url: URL, staysWithOrigin: (name: string) => boolean): Hop {
+  if (url.protocol !== 'http:' && url.protocol !== 'https:') {
+    throw cannotFollow('INVALID_REDIRECT', url, 'it is not an http: or https: URL');
+  }
+  const headers =
+    url.origin === new URL(hop.url).origin ? hop.headers : without(hop.headers, staysWithOrigin);
+  const moved = { ...hop, url, headers, target: undefined };
+  if (becomesGet(hop.method?.toUpperCase(), status)) {
+    const bodiless = without(headers, (name) => BODY_FIELD_NAME.test(name));
+    return { ...moved, method: 'GET', headers: bodiless, body: undefined, trailers: undefined };
+  }
+  if (isReplayable(hop.body)) return moved;
+  const reason = `status ${status} needs the body again, and a stream can be sent only once (give a function that makes it)`;
+  throw cannotFollow('BODY_NOT_REPLAYABLE', url, reason);
+}
+
+/** RFC 9110 §15.4. */
+function becomesGet(method: string | undefined, status: number): boolean {
+  return status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST';
+}
+
+function without(headers: HttpHeaders, isDropped: (name: string) => boolean): HttpHeaders {
+  return new HttpHeaders([...headers].filter(([name]) => !isDropped(name)));
+}
+
+function cannotFollow(code: string, url: URL, reason: string): HttpError {
+  // Without the user information and query, where secrets travel.
+  const place = quote(`${url.protocol}//${url.host}${url.pathname}`, 200);
+  const message = `Cannot follow the redirect to ${place}: ${reason}`;
+  return new HttpError(code, message, { origin: 'remote', status: 502 });
+}
