@@ -1,0 +1,3 @@
+export { LiveStream, type LiveStreamOptions } from './live-stream.js';
+export type { Station } from './station.js';
+export { tuneIn, type Reception, type Title, type TuneInOptions } from './tune-in.js';

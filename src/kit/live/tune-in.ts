@@ -1,0 +1,84 @@
+import { Body, HttpHeaders, quote, request } from '../../index.js';
+import type { Client, RequestOptions } from '../../index.js';
+import { hangUp } from './checks.js';
+import { Demuxer } from './demuxer.js';
+import { decodeMetadata } from './metadata.js';
+import { stationOf } from './station.js';
+import type { Station } from './station.js';
+
+/** A change of title. */
+export interface Title {
+  readonly title: string;
+  readonly url: string | undefined;
+  /** How many bytes of audio came before it. */
+  readonly audioOffset: number;
+}
+
+/** Options of {@link tuneIn}. */
+export interface TuneInOptions extends RequestOptions {
+  /** Default: the shared client. */
+  client?: Pick<Client, 'request'>;
+  /** Called as the audio is read, each time that the title changes. */
+  onTitle?: (title: Title) => void;
+}
+
+/** A stream that is being received. */
+export interface Reception {
+  readonly station: Station;
+  readonly headers: HttpHeaders;
+  /** The audio alone. Read it, or cancel it to hang up. */
+  readonly audio: Body;
+}
+
+/**
+ * Opens a SHOUTcast or Icecast stream, and separates its audio from its titles.
+ *
+ * @example
+ * const { audio } = await tuneIn(url, { onTitle: ({ title }) => console.log(title) });
+ * for await (const chunk of audio) player.write(chunk);
+ */
+export async function tuneIn(url: string | URL, options: TuneInOptions = {}): Promise<Reception> {
+  const { client = { request }, onTitle, ...rest } = options;
+  const asking = new HttpHeaders(rest.headers).set('icy-metadata', 1);
+  const { status, headers, body } = await client.request(url, { ...rest, headers: asking });
+  const interval = headers.get('icy-metaint') ?? '0';
+  if (status !== 200)
+    throw hangUp(body, 'UNEXPECTED_STATUS', `The stream answered with status ${status}`, status);
+  if (!/^\d{1,15}$/.test(interval)) {
+    throw hangUp(body, 'INVALID_HEADER', `icy-metaint must be a number of bytes, not ${quote(interval)}`);
+  }
+  const audio = Number(interval) === 0 ? body : audioOf(body, new Demuxer(Number(interval)), onTitle);
+  return { station: stationOf(headers), headers, audio };
+}
+
+function audioOf(body: Body, demuxer: Demuxer, onTitle: TuneInOptions['onTitle']): Body {
+  async function* separate(): AsyncGenerator<Uint8Array, void> {
+    let last: Title | undefined;
+    for await (const chunk of body) {
+      for (const part of demuxer.split(chunk)) {
+        if ('audio' in part) {
+          yield part.audio;
+          continue;
+        }
+        const { title, url } = decodeMetadata(part.metadata);
+        if (title === undefined || (title === last?.title && url === last.url)) continue;
+        last = { title, url, audioOffset: part.audioOffset };
+        onTitle?.(last);
+      }
+    }
+    if (demuxer.isInsideBlock) throw hangUp(body, 'INVALID_BODY', 'The stream ended inside a metadata block');
+  }
+  const chunks = separate();
+  const iterator: AsyncIterator<Uint8Array, void> = {
+    next: () => chunks.next(),
+    // A generator's own `return` would wait for the next chunk, which a silent station never sends.
+    return: () => {
+      body.cancel();
+      return chunks.return();
+    },
+  };
+  return Body.from(
+    { [Symbol.asyncIterator]: () => iterator },
+    { contentType: body.contentType, derivedFrom: body },
+  );
+}

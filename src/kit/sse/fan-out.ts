@@ -1,0 +1,123 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { tooSlow } from '../live/feed.js';
+import { encodeEvent } from './encoder.js';
+import { EventLog } from './event-log.js';
+import type { LogLimits } from './event-log.js';
+import { encodeGap } from './gap.js';
+import type { EventSink, HubEvent } from './store.js';
+import { Heartbeat } from './stream-settings.js';
+import type { StreamOptions } from './stream-settings.js';
+import type { Audience, Subscriber } from './subscriber.js';
+
+/** One turn's events go out as one chunk. Beyond this much, the publisher is asked to let the sockets work. */
+const MAX_BATCH_BYTES = 16 * 1024;
+
+/** Passes a log's new bytes to its subscribers, and deals with those that fall behind. */
+export class FanOut implements EventSink, Audience {
+  log!: EventLog;
+  isClosed = false;
+  dropped = 0;
+  skips = 0;
+  readonly subscribers = new Set<Subscriber>();
+  /** Subscribers whose id may still be on its way from the store, and how many more reads they wait for. */
+  private readonly early = new Map<Subscriber, { id: string; readsLeft: number }>();
+  private readonly heartbeat: Heartbeat;
+  private readonly batchBytes: number;
+  private deliveredUpTo = 0;
+  private nextDelivery: Promise<void> | undefined = undefined;
+
+  constructor(
+    private readonly limits: LogLimits & { readonly maxLagBytes: number },
+    options: StreamOptions,
+  ) {
+    this.batchBytes = Math.min(MAX_BATCH_BYTES, limits.maxLagBytes);
+    this.heartbeat = new Heartbeat(options, () =>
+      this.subscribers.forEach((subscriber) => subscriber.beat()),
+    );
+  }
+
+  begin(id: string): void {
+    this.log = new EventLog(this.limits, id);
+    this.deliveredUpTo = 0;
+  }
+
+  add({ event, data }: HubEvent, id: string): Promise<void> | undefined {
+    return this.append(encodeEvent({ event, id, data }), id);
+  }
+
+  addGap(id: string | undefined): void {
+    void this.append(encodeGap({ reason: 'lost' }, id), id);
+  }
+
+  caughtUp(): void {
+    for (const [subscriber, wait] of this.early) {
+      if (--wait.readsLeft > 0) continue;
+      this.early.delete(subscriber);
+      subscriber.startAfterGap();
+      subscriber.pump();
+    }
+  }
+
+  join(subscriber: Subscriber, id: string | undefined, mayYetArrive: boolean): void {
+    this.subscribers.add(subscriber);
+    this.heartbeat.start();
+    if (this.isClosed) return;
+    if (id === undefined) return subscriber.startFresh();
+    const boundary = this.log.find(id);
+    if (boundary !== undefined) subscriber.follow(boundary.offset);
+    // Two reads, because the one under way may have been answered before the event was stored.
+    else if (mayYetArrive) this.early.set(subscriber, { id, readsLeft: 2 });
+    else subscriber.startAfterGap();
+  }
+
+  remove(subscriber: Subscriber): void {
+    this.subscribers.delete(subscriber);
+    this.early.delete(subscriber);
+    if (this.subscribers.size === 0) this.heartbeat.stop();
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.deliver();
+  }
+
+  private append(bytes: Uint8Array, id: string | undefined): Promise<void> | undefined {
+    this.log.append(bytes, id);
+    for (const [subscriber, wait] of this.early) {
+      if (wait.id !== id) continue;
+      this.early.delete(subscriber);
+      subscriber.follow(this.log.ring.end);
+    }
+    this.nextDelivery ??= nextTurn().then(() => {
+      this.nextDelivery = undefined;
+      if (this.deliveredUpTo < this.log.ring.end) this.deliver();
+    });
+    if (this.log.ring.end - this.deliveredUpTo < this.batchBytes) return undefined;
+    // At once, so that the limits hold even against a publisher that never yields.
+    this.deliver();
+    return nextTurn();
+  }
+
+  private deliver(): void {
+    const { log } = this;
+    const { maxLagBytes } = this.limits;
+    let oldestNeeded = (this.deliveredUpTo = log.ring.end);
+    for (const subscriber of this.subscribers) {
+      subscriber.pump();
+      if (subscriber.lagBytes > maxLagBytes) this.fellBehind(subscriber);
+      oldestNeeded = Math.min(oldestNeeded, subscriber.needsFrom);
+    }
+    log.trim(oldestNeeded);
+    this.heartbeat.postpone();
+  }
+
+  private fellBehind(subscriber: Subscriber): void {
+    if (subscriber.maySkip) {
+      this.skips++;
+      subscriber.skip();
+    } else {
+      this.dropped++;
+      subscriber.abort(tooSlow(this.limits.maxLagBytes));
+    }
+  }
+}

@@ -1,0 +1,142 @@
+import { HttpError } from '../../index.js';
+import type { HeadersInput, Reply, RequestHead } from '../../index.js';
+import { checkedCount, checkedText, invalidArgument } from '../live/checks.js';
+import { unbufferedHeaders } from '../live/feed.js';
+import { encodeEvent, toEvent } from './encoder.js';
+import { FanOut } from './fan-out.js';
+import { GAP_EVENT } from './gap.js';
+import { RedisStore } from './redis-store.js';
+import type { RedisOptions } from './redis-store.js';
+import { LocalStore } from './store.js';
+import type { HubEvent, Store } from './store.js';
+import { CONTENT_TYPE, lastEventId, openingBytes } from './stream-settings.js';
+import type { StreamOptions } from './stream-settings.js';
+import { Subscriber } from './subscriber.js';
+import type { LagPolicy } from './subscriber.js';
+
+/** Options of an {@link EventHub}. */
+export interface HubOptions extends StreamOptions {
+  /** How far a subscriber may fall behind. Default 1 MiB. */
+  maxLagBytes?: number;
+  /** What happens beyond that: `'disconnect'` (the default), or `'skip'` to the present with a `gap` event. */
+  whenBehind?: LagPolicy;
+  /** The most events that Last-Event-ID can replay. Default 1,000. */
+  historyEvents?: number;
+  /** The most bytes that it can replay. Default 4 MiB. */
+  historyBytes?: number;
+  /** The largest event, as encoded without its id. Default: a quarter of `maxLagBytes`. */
+  maxEventBytes?: number;
+}
+
+/** Options for one subscriber. */
+export interface SubscribeOptions {
+  /** Where to resume if the request has no Last-Event-ID, such as an id that the page was rendered at. */
+  lastEventId?: string;
+  /** Overrides the hub's. */
+  whenBehind?: LagPolicy;
+  /** More fields for the reply. */
+  headers?: HeadersInput;
+}
+
+/** A hub's statistics, for this process. */
+export interface HubStats {
+  readonly subscribers: number;
+  /** Subscribers ever disconnected for falling behind. */
+  readonly dropped: number;
+  /** Times that a subscriber was skipped ahead. */
+  readonly skips: number;
+}
+
+/**
+ * Broadcasts events. Each is encoded once into a log that all subscribers read at their own pace.
+ *
+ * @example
+ * const hub = new EventHub();
+ * await serve({ port: 8000 }, (request) => hub.subscribe(request));
+ * await hub.publish({ event: 'price', data: '42' });
+ */
+export class EventHub implements AsyncDisposable {
+  private readonly fanOut: FanOut;
+  private readonly opening: Uint8Array;
+  private readonly whenBehind: LagPolicy;
+  private readonly maxEventBytes: number;
+  private readonly historyEvents: number;
+  private store: Store;
+  private closing: Promise<void> | undefined = undefined;
+
+  /** A hub for this process alone. */
+  constructor(options: HubOptions = {}) {
+    const maxLagBytes = checkedCount('maxLagBytes', options.maxLagBytes ?? 1024 * 1024, 1);
+    const historyBytes = checkedCount('historyBytes', options.historyBytes ?? 4 * 1024 * 1024, 0);
+    const { maxEventBytes = Math.ceil(maxLagBytes / 4) } = options;
+    this.maxEventBytes = checkedCount('maxEventBytes', maxEventBytes, 1);
+    if (maxEventBytes > maxLagBytes) throw invalidArgument('maxEventBytes must not be more than maxLagBytes');
+    this.historyEvents = checkedCount('historyEvents', options.historyEvents ?? 1000, 0);
+    this.whenBehind = checkedPolicy(options.whenBehind ?? 'disconnect');
+    this.opening = openingBytes(options);
+    this.fanOut = new FanOut({ maxLagBytes, historyBytes, historyEvents: this.historyEvents }, options);
+    this.store = new LocalStore(this.fanOut);
+  }
+
+  /**
+   * A hub that shares its events and their ids with every other on the same Redis stream. Resolves once the
+   * history is loaded. Needs the `redis` package.
+   */
+  static async onRedis(options: HubOptions & RedisOptions): Promise<EventHub> {
+    const hub = new EventHub(options);
+    hub.store = await RedisStore.open(options ?? {}, hub.fanOut, hub.historyEvents);
+    return hub;
+  }
+
+  /** The id of the newest event that this process has. A subscriber that resumes from it gets all later ones. */
+  get lastEventId(): string {
+    return this.fanOut.log.newest.id!;
+  }
+
+  /** The reply for one subscriber: the events after its Last-Event-ID, then each one published from this call on. */
+  subscribe(request: Pick<RequestHead, 'headers'>, options: SubscribeOptions = {}): Reply {
+    const headers = unbufferedHeaders(CONTENT_TYPE, options.headers);
+    const policy = checkedPolicy(options.whenBehind ?? this.whenBehind);
+    const id = lastEventId(request) ?? (options.lastEventId || undefined);
+    const subscriber = new Subscriber(this.fanOut, policy, this.opening);
+    this.fanOut.join(subscriber, id, id !== undefined && this.store.mayYetDeliver(id));
+    return { headers, body: subscriber };
+  }
+
+  /**
+   * Sends an event to all subscribers, and resolves to its id. A string stands for `{ data }`. It never waits for
+   * a subscriber, but awaiting it in a loop leaves the sockets time to work.
+   */
+  async publish(input: HubEvent | string): Promise<string> {
+    if (this.closing !== undefined) throw new HttpError('CLOSED', 'The hub is closed');
+    const { event, data, id } = toEvent(input);
+    if (id !== undefined) throw invalidArgument('A hub gives events their ids; put your own in the data');
+    if (event === GAP_EVENT) throw invalidArgument(`The event name '${GAP_EVENT}' is the hub's own`);
+    const checked = { event, data: checkedText('data', data) };
+    const { length } = encodeEvent(checked);
+    if (length > this.maxEventBytes) {
+      const message = `The event has ${length} bytes, and the limit is ${this.maxEventBytes} (maxEventBytes)`;
+      throw new HttpError('EVENT_TOO_LARGE', message);
+    }
+    return this.store.publish(checked);
+  }
+
+  stats(): HubStats {
+    const { subscribers, dropped, skips } = this.fanOut;
+    return { subscribers: subscribers.size, dropped, skips };
+  }
+
+  /** Ends each response once it has its events. Later subscribers get an empty stream, and so try again. */
+  close(): Promise<void> {
+    return (this.closing ??= this.store.close().then(() => this.fanOut.close()));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+function checkedPolicy(policy: unknown): LagPolicy {
+  if (policy === 'disconnect' || policy === 'skip') return policy;
+  throw invalidArgument(`whenBehind must be 'disconnect' or 'skip', not ${String(policy)}`);
+}

@@ -1,0 +1,207 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { HttpError, HttpHeaders, isReplayable, quote, request } from '../../index.js';
+import type { Client, ClientResponse, RequestOptions } from '../../index.js';
+import { parseRetryAfter } from '../headers/index.js';
+import { MAX_TIMER_MS, checkedCount, hangUp, invalidArgument } from '../live/checks.js';
+import { fromHeaderText, toHeaderText } from '../live/header-text.js';
+import { EventDecoder } from './decoder.js';
+import type { ReceivedEvent, Resumption } from './decoder.js';
+
+/** Options of {@link readEvents}. `progressTimeoutMs` is off unless it is given here. */
+export interface ReadEventsOptions extends RequestOptions {
+  /** Default: the shared client. */
+  client?: Pick<Client, 'request'>;
+  /** Where to resume. */
+  lastEventId?: string;
+  /** Whether to send the request again when the stream ends or breaks. Default true. */
+  reconnect?: boolean;
+  /** The wait before reconnecting, until the server names one. It doubles with each failed attempt. Default 1 s. */
+  retryMs?: number;
+  /** The longest wait, whatever the server asks for. Default 60 s. */
+  maxRetryMs?: number;
+  /** Attempts in a row that may fail to open a stream before the error is thrown. Default `Infinity`. */
+  maxAttempts?: number;
+  /** The most that an event's data, name and id may take together. Default 1 MiB. */
+  maxEventBytes?: number;
+  /** Called each time that a stream opens. */
+  onOpen?: (response: Omit<ClientResponse, 'body'>) => void;
+  /** Called before each wait. The error is undefined if the server ended the stream in good order. */
+  onReconnect?: (error: HttpError | undefined, delayMs: number) => void;
+}
+
+const PASSING_STATUSES = new Set([408, 429, 500, 502, 503, 504]);
+const PASSING_FAILURES = new Set([
+  'CONNECT_FAILED',
+  'CONNECT_TIMEOUT',
+  'CONNECTION_CLOSED',
+  'DNS_FAILED',
+  'HEAD_TIMEOUT',
+  'PING_TIMEOUT',
+  'POOL_TIMEOUT',
+  'PROGRESS_TIMEOUT',
+  'REFUSED',
+  'STREAM_RESET',
+  'TOTAL_TIMEOUT',
+]);
+/** The least wait after a failure, so that `retry: 0` cannot make an outage a busy loop. */
+const MIN_BACKOFF_MS = 50;
+
+/**
+ * The events of a stream, across reconnections, read no faster than the loop takes them. It ends when the server
+ * answers 204. Leaving the loop closes the stream.
+ *
+ * @example
+ * for await (const { event, data } of readEvents(url)) console.log(event, data);
+ */
+export function readEvents(
+  url: string | URL,
+  options: ReadEventsOptions = {},
+): AsyncIterableIterator<ReceivedEvent> {
+  const reader = new EventReader(url, options);
+  const events = reader.events();
+  return {
+    next: () => events.next(),
+    // A generator's own `return` would wait for the next event.
+    return: () => {
+      reader.stop.abort(LEFT);
+      return events.return();
+    },
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+  };
+}
+
+const LEFT = new HttpError('ABORTED', 'The loop over the events was left');
+
+class EventReader {
+  readonly stop = new AbortController();
+  private readonly headers: HttpHeaders;
+  private readonly resumption: Resumption;
+  private readonly maxRetryMs: number;
+  private readonly maxAttempts: number;
+  private readonly maxEventBytes: number;
+  private failedAttempts = 0;
+  private retryAfterMs = 0;
+
+  constructor(
+    private readonly url: string | URL,
+    private readonly options: ReadEventsOptions,
+  ) {
+    if (options.reconnect !== false && !isReplayable(options.body)) {
+      throw invalidArgument(
+        'To reconnect, the body must be replayable: give a function, or set reconnect to false',
+      );
+    }
+    this.headers = new HttpHeaders(options.headers);
+    if (!this.headers.has('accept')) this.headers.set('accept', 'text/event-stream');
+    if (!this.headers.has('cache-control')) this.headers.set('cache-control', 'no-cache');
+    this.resumption = {
+      lastEventId: (options.lastEventId ?? fromHeaderText(this.headers.get('last-event-id'))) || undefined,
+      retryMs: checkedCount('retryMs', options.retryMs ?? 1000, 0),
+    };
+    this.maxRetryMs = checkedCount('maxRetryMs', options.maxRetryMs ?? 60_000, 0, MAX_TIMER_MS);
+    this.maxAttempts = checkedCount('maxAttempts', options.maxAttempts ?? Infinity, 1, Infinity);
+    this.maxEventBytes = checkedCount('maxEventBytes', options.maxEventBytes ?? 1024 * 1024, 1);
+  }
+
+  async *events(): AsyncGenerator<ReceivedEvent, void> {
+    const { signal } = this.options;
+    const abort = (): void => this.stop.abort(signal?.reason);
+    signal?.addEventListener('abort', abort);
+    if (signal?.aborted) abort();
+    try {
+      yield* this.reconnecting();
+    } catch (thrown) {
+      const { aborted, reason: cause } = this.stop.signal as { aborted: boolean; reason: unknown };
+      if (!aborted) throw thrown;
+      if (cause !== LEFT) throw new HttpError('ABORTED', 'The event stream was cancelled', { cause });
+    } finally {
+      signal?.removeEventListener('abort', abort);
+    }
+  }
+
+  private async *reconnecting(): AsyncGenerator<ReceivedEvent, void> {
+    const { reconnect = true, onReconnect } = this.options;
+    const { signal } = this.stop;
+    for (;;) {
+      let error: HttpError | undefined;
+      try {
+        const response = await this.open();
+        if (response === undefined) return;
+        const decoder = new EventDecoder(this.resumption, this.maxEventBytes);
+        for await (const chunk of response.body) {
+          for (const event of decoder.decode(chunk)) {
+            yield event;
+            signal.throwIfAborted();
+          }
+        }
+      } catch (thrown) {
+        if (!reconnect || !mayPass(thrown) || this.failedAttempts >= this.maxAttempts) throw thrown;
+        error = thrown;
+      }
+      if (!reconnect) return;
+      const delayMs = this.nextDelayMs();
+      onReconnect?.(error, delayMs);
+      await sleep(delayMs, undefined, { signal });
+    }
+  }
+
+  /** Resolves to nothing when the server says that there will be no more events. */
+  private async open(): Promise<ClientResponse | undefined> {
+    const { client = { request }, onOpen, progressTimeoutMs = Infinity, ...rest } = this.options;
+    const headers = new HttpHeaders(this.headers);
+    const { lastEventId } = this.resumption;
+    if (lastEventId === undefined) headers.delete('last-event-id');
+    else headers.set('last-event-id', toHeaderText(lastEventId));
+    this.failedAttempts++;
+    this.retryAfterMs = 0;
+    const response = await client.request(this.url, {
+      ...rest,
+      headers,
+      progressTimeoutMs,
+      signal: this.stop.signal,
+    });
+    const { status, body } = response;
+    if (status === 204) return undefined;
+    if (status !== 200) {
+      this.retryAfterMs = parseRetryAfter(response.headers.get('retry-after')) ?? 0;
+      throw hangUp(body, 'UNEXPECTED_STATUS', `The event stream answered with status ${status}`, status);
+    }
+    const type = response.headers.get('content-type') ?? '';
+    if (!/^text\/event-stream\s*(;|$)/i.test(type)) {
+      throw hangUp(
+        body,
+        'INVALID_BODY',
+        `Expected text/event-stream, but the Content-Type is ${quote(type)}`,
+      );
+    }
+    this.failedAttempts = 0;
+    try {
+      onOpen?.(response);
+    } catch (thrown) {
+      body.cancel();
+      throw thrown;
+    }
+    return response;
+  }
+
+  private nextDelayMs(): number {
+    const { retryMs } = this.resumption;
+    if (this.failedAttempts === 0) return Math.min(retryMs, this.maxRetryMs);
+    const backoffMs = Math.min(
+      Math.max(retryMs, MIN_BACKOFF_MS) * 2 ** (this.failedAttempts - 1),
+      this.maxRetryMs,
+    );
+    // Spread out, so that the clients of a server that was down do not all return at once.
+    const spreadMs = Math.ceil(backoffMs * (1 - Math.random() / 4));
+    return Math.min(Math.max(spreadMs, this.retryAfterMs), this.maxRetryMs);
+  }
+}
+
+function mayPass(thrown: unknown): thrown is HttpError {
+  if (!(thrown instanceof HttpError)) return false;
+  return thrown.code === 'UNEXPECTED_STATUS'
+    ? PASSING_STATUSES.has(thrown.status)
+    : PASSING_FAILURES.has(thrown.code);
+}

@@ -1,0 +1,159 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { HttpError } from '../../index.js';
+import { MAX_TIMER_MS, checkedCount, checkedText, invalidArgument } from '../live/checks.js';
+import { RedisConnection, loadRedis } from './redis-connection.js';
+import { START_ID, appendCommand, isLater, isStreamId, readEntry } from './redis-format.js';
+import type { RawEntry } from './redis-format.js';
+import type { EventSink, HubEvent, Store } from './store.js';
+
+/** Where a hub keeps its events in Redis. */
+export interface RedisOptions {
+  /** Such as `redis://127.0.0.1:6379`, or `rediss://` for TLS. */
+  url: string;
+  /** The key of the stream. Hubs with the same key are one hub. */
+  key: string;
+  /** Passed to the `redis` package as its `socket` option, for TLS settings. */
+  socket?: object;
+  /** The most events that Redis keeps. Default 10,000. */
+  maxStoredEvents?: number;
+  /** Calls of `publish` that may be waiting for Redis. Default 10,000. */
+  maxPendingEvents?: number;
+  /** How long Redis has to connect and answer. Default 5 s. */
+  timeoutMs?: number;
+  /** Hears once of each outage, and of each entry that cannot be read. Default: a process warning. */
+  onError?: (error: HttpError) => void;
+}
+
+const PAGE_ENTRIES = 256;
+const BLOCK_MS = 1000;
+const MIN_RETRY_MS = 50;
+const MAX_RETRY_MS = 2000;
+
+/** Appends to a Redis stream, and follows it. A process's own events reach it by that path too, so all agree on the order. */
+export class RedisStore implements Store {
+  private readonly key: string;
+  private readonly maxStoredEvents: number;
+  private readonly maxPendingEvents: number;
+  private readonly onError: (error: HttpError) => void;
+  private readonly writer: RedisConnection;
+  /** A blocking read needs a connection to itself. */
+  private readonly reader: RedisConnection;
+  private readonly pending = new Set<Promise<string>>();
+  private readonly closed = new AbortController();
+  private following: Promise<void> | undefined = undefined;
+  private lastId = START_ID;
+
+  private constructor(
+    redis: Awaited<ReturnType<typeof loadRedis>>,
+    options: RedisOptions,
+    private readonly sink: EventSink,
+  ) {
+    const url = checkedText('url', options.url);
+    // The message leaves the URL out, since it may hold a password.
+    if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url))
+      throw invalidArgument('url must be a redis:// or rediss:// URL');
+    const timeoutMs = checkedCount('timeoutMs', options.timeoutMs ?? 5000, 1, MAX_TIMER_MS - BLOCK_MS);
+    this.key = checkedText('key', options.key);
+    this.maxStoredEvents = checkedCount('maxStoredEvents', options.maxStoredEvents ?? 10_000, 1);
+    this.maxPendingEvents = checkedCount('maxPendingEvents', options.maxPendingEvents ?? 10_000, 1);
+    this.onError = options.onError ?? ((error) => process.emitWarning(error));
+    this.writer = new RedisConnection(redis, { url, socket: options.socket, timeoutMs });
+    this.reader = new RedisConnection(redis, { url, socket: options.socket, timeoutMs });
+  }
+
+  static async open(options: RedisOptions, sink: EventSink, historyEvents: number): Promise<RedisStore> {
+    const store = new RedisStore(await loadRedis(), options, sink);
+    try {
+      await store.loadHistory(historyEvents);
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+    store.following = store.follow();
+    return store;
+  }
+
+  async publish(event: HubEvent): Promise<string> {
+    if (this.pending.size >= this.maxPendingEvents) {
+      const message = `${this.pending.size} events are waiting for Redis already (maxPendingEvents)`;
+      throw new HttpError('REDIS_BUSY', message, { status: 503, processed: 'no' });
+    }
+    const stored = this.writer.send<string>(appendCommand(this.key, this.maxStoredEvents, event));
+    this.pending.add(stored);
+    return stored.finally(() => this.pending.delete(stored));
+  }
+
+  mayYetDeliver(id: string): boolean {
+    return isStreamId(id) && isLater(id, this.lastId);
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.pending);
+    this.closed.abort();
+    this.writer.close();
+    this.reader.close();
+    await this.following;
+  }
+
+  private async loadHistory(historyEvents: number): Promise<void> {
+    const count = String(Math.max(historyEvents, 1));
+    const entries = await this.reader.send<RawEntry[]>(['XREVRANGE', this.key, '+', '-', 'COUNT', count]);
+    if (entries.length > 0) {
+      // The newest entry shows what the key is used for now; joining would mix two formats.
+      const newest = readEntry(entries[0]);
+      if (newest instanceof HttpError) throw newest;
+      const oldest = readEntry(entries[entries.length - 1]);
+      if (!(oldest instanceof HttpError)) this.lastId = oldest.previousId;
+    }
+    this.sink.begin(this.lastId);
+    await this.accept(entries.reverse());
+  }
+
+  private async follow(): Promise<void> {
+    const { signal } = this.closed;
+    for (let failures = 0; !signal.aborted;) {
+      try {
+        await this.readPage();
+        failures = 0;
+      } catch (error) {
+        if (signal.aborted) return;
+        if (failures === 0) this.report(error as HttpError);
+        const delayMs = Math.min(MIN_RETRY_MS * 2 ** failures++, MAX_RETRY_MS);
+        await sleep(delayMs, undefined, { signal }).catch(() => {});
+      }
+    }
+  }
+
+  private async readPage(): Promise<void> {
+    const command = ['XREAD', 'COUNT', PAGE_ENTRIES, 'BLOCK', BLOCK_MS, 'STREAMS', this.key, this.lastId];
+    const streams = await this.reader.send<[string, RawEntry[]][] | null>(command.map(String), BLOCK_MS);
+    const entries = streams?.[0][1] ?? [];
+    await this.accept(entries);
+    if (entries.length < PAGE_ENTRIES) this.sink.caughtUp();
+  }
+
+  private async accept(entries: RawEntry[]): Promise<void> {
+    for (const raw of entries) {
+      const entry = readEntry(raw);
+      const expectedId = this.lastId;
+      this.lastId = raw[0];
+      if (entry instanceof HttpError) {
+        this.sink.addGap(this.lastId);
+        this.report(entry);
+        continue;
+      }
+      // Redis has trimmed or lost what came between.
+      if (entry.previousId !== expectedId) this.sink.addGap(undefined);
+      const pause = this.sink.add(entry.event, this.lastId);
+      if (pause !== undefined) await pause;
+    }
+  }
+
+  private report(error: HttpError): void {
+    try {
+      this.onError(error);
+    } catch (thrown) {
+      process.emitWarning(`The hub's onError threw: ${String(thrown)}`);
+    }
+  }
+}

@@ -1,0 +1,51 @@
+import type { RequestHead } from '../../index.js';
+import { MAX_TIMER_MS, checkedCount } from '../live/checks.js';
+import { fromHeaderText } from '../live/header-text.js';
+import { HEARTBEAT, encodeEvent } from './encoder.js';
+
+export const CONTENT_TYPE = 'text/event-stream; charset=utf-8';
+
+/** Options that single streams and hubs both have. */
+export interface StreamOptions {
+  /** The silence after which a comment is sent, so that proxies keep the stream open. Default 15 s; `Infinity` for none. */
+  heartbeatMs?: number;
+  /** Tells clients how long to wait before they reconnect. */
+  retryMs?: number;
+}
+
+/** The id of the last event that a reconnecting client saw, if it names one. */
+export function lastEventId(request: Pick<RequestHead, 'headers'>): string | undefined {
+  return fromHeaderText(request.headers.get('last-event-id')) || undefined;
+}
+
+/** A stream's first bytes. There are always some, since proxies may hold a head back until they come. */
+export function openingBytes({ retryMs }: StreamOptions): Buffer {
+  return retryMs === undefined ? HEARTBEAT : encodeEvent({ retryMs });
+}
+
+/** Calls back after each stretch of silence, while it is started. */
+export class Heartbeat {
+  private readonly intervalMs: number;
+  private timer: NodeJS.Timeout | undefined = undefined;
+
+  constructor(
+    { heartbeatMs = 15_000 }: StreamOptions,
+    private readonly beat: () => void,
+  ) {
+    this.intervalMs =
+      heartbeatMs === Infinity ? Infinity : checkedCount('heartbeatMs', heartbeatMs, 1, MAX_TIMER_MS);
+  }
+
+  start(): void {
+    if (this.intervalMs !== Infinity) this.timer ??= setInterval(this.beat, this.intervalMs).unref();
+  }
+
+  postpone(): void {
+    this.timer?.refresh();
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+    this.timer = undefined;
+  }
+}
