@@ -1,0 +1,49 @@
+import { extname } from 'node:path';
+import { contentType as typeOfExtension } from 'mime-types';
+import { HttpError } from '../../index.js';
+import type { DataProducer } from '../../index.js';
+import { fileFailed, showPath } from './file-errors.js';
+import { FileProducer, openToRead } from './file-producer.js';
+
+/** Options of {@link fileBody}. */
+export interface FileBodyOptions {
+  /** The first byte to send. Default 0. */
+  start?: number;
+  /** The last byte to send, as in a Range field. Default: the file's last. */
+  end?: number;
+  /** Default: by the extension, else `application/octet-stream`. */
+  contentType?: string;
+}
+
+/**
+ * A file as a replayable body with an exact length and a media type. It holds the file open only while it is
+ * being sent, and fails with `FILE_CHANGED` if the file changes after this call.
+ *
+ * @example await client.request(url, { method: 'PUT', body: await fileBody('video.mp4') });
+ */
+export async function fileBody(
+  path: string | URL,
+  { start = 0, end = Infinity, contentType = mediaTypeOfFile(path) }: FileBodyOptions = {},
+): Promise<() => DataProducer> {
+  try {
+    // Opened, so that a file that may not be read fails here and not halfway through a message.
+    const handle = await openToRead(path);
+    const stats = await handle.stat({ bigint: true }).finally(() => handle.close());
+    if (!stats.isFile()) throw new Error('it is not a regular file');
+    const size = Number(stats.size);
+    const length = Math.min(end + 1, size) - start;
+    if (!(Number.isInteger(start) && Number.isInteger(length) && start >= 0 && length >= 0)) {
+      const message = `start ${start} and end ${end} are not a range of the ${size} bytes of ${showPath(path)}`;
+      throw new HttpError('INVALID_ARGUMENT', message);
+    }
+    return () => new FileProducer({ path, stats }, start, length, contentType);
+  } catch (error) {
+    throw fileFailed('read', path, error);
+  }
+}
+
+export function mediaTypeOfFile(path: string | URL): string {
+  return (
+    typeOfExtension(extname(typeof path === 'string' ? path : path.pathname)) || 'application/octet-stream'
+  );
+}

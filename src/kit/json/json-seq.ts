@@ -1,0 +1,73 @@
+import type { Body } from '../../index.js';
+import { readRecords } from './record.js';
+import type { Framing, JsonStreamOptions, PendingRecord } from './record.js';
+
+export const RECORD_SEPARATOR = '\x1e';
+
+/**
+ * Reads a JSON text sequence (RFC 7464), one value at a time. A record may span lines, and is given as soon as
+ * its last line has ended. `T` is not checked.
+ */
+export function readJsonSeq<T = unknown>(
+  body: Body,
+  options: JsonStreamOptions = {},
+): AsyncGenerator<T, void, undefined> {
+  return readRecords(body, new SequenceFraming(), options);
+}
+
+/** Follows strings and brackets, so that a live record need not wait for the separator of the next. */
+class SequenceFraming implements Framing {
+  private number = 0;
+  private isSeparated = false;
+  private depth = 0;
+  private state: 'blank' | 'bare-word' | 'value' | 'string' | 'escape' = 'blank';
+
+  get place(): string {
+    return `Record ${this.isSeparated ? this.number : this.number + 1}`;
+  }
+
+  get flaw(): string | undefined {
+    if (!this.isSeparated) return 'does not begin with the separator 0x1E; is the body NDJSON?';
+    // RFC 7464 §2.4: 12 may be what is left of 123.
+    return this.state === 'bare-word' ? 'may be cut short: no line break follows it' : undefined;
+  }
+
+  *split(chunk: string, record: PendingRecord): Generator<void> {
+    let start = 0;
+    for (let i = 0; i < chunk.length; i++) {
+      const character = chunk[i];
+      const isSeparator = character === RECORD_SEPARATOR;
+      if (!isSeparator && !this.endsRecord(character)) continue;
+      record.add(chunk.slice(start, i));
+      start = i + 1;
+      yield;
+      // Separators in a row begin one record (§2.1).
+      if (isSeparator && !(this.isSeparated && this.state === 'blank')) this.number++;
+      this.isSeparated = isSeparator;
+      this.depth = 0;
+      this.state = 'blank';
+    }
+    record.add(chunk.slice(start));
+  }
+
+  private endsRecord(character: string): boolean {
+    if (this.state === 'escape') {
+      this.state = 'string';
+    } else if (this.state === 'string') {
+      if (character === '"') this.state = 'value';
+      else if (character === '\\') this.state = 'escape';
+    } else if (character <= ' ') {
+      if (this.state === 'blank') return false;
+      this.state = 'value';
+      return this.depth === 0 && (character === '\n' || character === '\r');
+    } else if (character === '"') {
+      this.state = 'string';
+    } else {
+      const change =
+        character === '{' || character === '[' ? 1 : character === '}' || character === ']' ? -1 : 0;
+      this.depth += change;
+      this.state = change === 0 && this.depth === 0 ? 'bare-word' : 'value';
+    }
+    return false;
+  }
+}

@@ -1,0 +1,61 @@
+import { Body, quote } from '../../index.js';
+import type { CollectOptions } from '../../index.js';
+import { parseCidUrl, parseContentId } from '../headers/index.js';
+import { invalidBody } from '../shared/body-fault.js';
+import { mediaTypeOf } from '../shared/byte-text.js';
+import { collected } from './collect.js';
+import type { Part } from './part.js';
+import { readMultipart } from './reader.js';
+import type { MultipartLimits } from './reader.js';
+
+/** A multipart/related body in memory. Each use of a part's `body` gives a fresh one, so it can be read again. */
+export interface Related {
+  /** The part that the `start` parameter names, else the first. */
+  readonly root: Part;
+  readonly parts: readonly Part[];
+  /** Finds a part by its Content-ID, with or without angle brackets, or by a `cid:` URL. */
+  get(reference: string): Part | undefined;
+}
+
+/**
+ * Reads multipart/related (RFC 2387) into memory, up to `limit`, so that parts can be looked up in any order.
+ * For large attachments use `readMultipart` and each part's `contentId`.
+ */
+export async function readRelated(
+  body: Body,
+  options: MultipartLimits & CollectOptions = {},
+): Promise<Related> {
+  const parts: Part[] = [];
+  const byId = new Map<string | undefined, Part>();
+  for await (const { body: content, ...head } of readMultipart(await collected(body, options), options)) {
+    const bytes = await content.bytes({ limit: Infinity });
+    const part = {
+      ...head,
+      get body() {
+        return Body.from(bytes, { contentType: head.contentType, derivedFrom: body });
+      },
+    };
+    parts.push(part);
+    if (head.contentId === undefined) continue;
+    if (byId.has(head.contentId))
+      throw invalidBody(body, `Two parts have the Content-ID ${quote(head.contentId)}`);
+    byId.set(head.contentId, part);
+  }
+  const get = (reference: string): Part | undefined => byId.get(idOf(reference));
+  const start = mediaTypeOf(body)?.params.start;
+  const root = start ? get(start) : parts.at(0);
+  if (root !== undefined) return { root, parts, get };
+  throw invalidBody(
+    body,
+    start ? `No part has the Content-ID ${quote(start)} that start names` : 'The body has no parts',
+  );
+}
+
+/** A malformed reference names no part. */
+function idOf(reference: string): string | undefined {
+  try {
+    return /^cid:/i.test(reference) ? parseCidUrl(reference) : parseContentId(reference);
+  } catch {
+    return undefined;
+  }
+}

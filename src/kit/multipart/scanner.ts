@@ -1,0 +1,155 @@
+import { quote } from '../../index.js';
+import type { Body, HttpError } from '../../index.js';
+import { bodyTooLarge, invalidBody } from '../shared/body-fault.js';
+import { bufferOf } from '../shared/byte-text.js';
+
+const LF = 0x0a;
+const DASH = 0x2d;
+const SPACE_OR_BREAK = Buffer.from(' \t\r\n');
+const BYTE_ORDER_MARK = Buffer.from('\ufeff');
+
+/**
+ * Cuts a multipart body at its delimiters (RFC 2046 §5.1.1). It holds one chunk, plus at most a part's head or
+ * a delimiter, and passes content on uncopied.
+ */
+export class Scanner {
+  private readonly chunks: AsyncIterator<Uint8Array>;
+  private held: Buffer = Buffer.alloc(0);
+  /** Until the first delimiter line has shown how this body breaks lines, the shorter break is assumed. */
+  private delimiter: Buffer;
+  private place: 'preamble' | 'parts' = 'preamble';
+  /** A line break that is held though it is not content, since a delimiter may begin with it. */
+  private leadBytes = 0;
+  private headBytesLeft = 0;
+
+  constructor(
+    private readonly body: Body,
+    private readonly boundary: string,
+    private readonly maxHeadBytes: number,
+  ) {
+    this.chunks = body[Symbol.asyncIterator]();
+    this.delimiter = Buffer.from(`\n--${boundary}`, 'latin1');
+  }
+
+  async skipPreamble(): Promise<void> {
+    while (this.held.length < BYTE_ORDER_MARK.length) await this.requireMore();
+    if (BYTE_ORDER_MARK.equals(this.held.subarray(0, BYTE_ORDER_MARK.length)))
+      this.take(BYTE_ORDER_MARK.length);
+    this.held = Buffer.concat([Buffer.of(LF), this.held]);
+    while ((await this.readContent()) !== undefined);
+  }
+
+  /** The next piece of content, or undefined at a delimiter. */
+  async readContent(): Promise<Buffer | undefined> {
+    for (;;) {
+      const { end, isDelimiter } = this.findContentEnd();
+      if (end > this.leadBytes) {
+        const content = this.take(end).subarray(this.leadBytes);
+        this.leadBytes = 0;
+        return content;
+      }
+      if (isDelimiter) {
+        this.take(end);
+        this.leadBytes = 0;
+        return undefined;
+      }
+      await this.requireMore();
+    }
+  }
+
+  /** At a delimiter: the lines of the next part's head, or undefined if the delimiter closes the body. */
+  async readHead(): Promise<string[] | undefined> {
+    this.take(this.delimiter.length);
+    this.headBytesLeft = this.maxHeadBytes;
+    const isLast = this.held[0] === DASH;
+    const rest = await this.peekLine(isLast);
+    if (!/^(?:--)?[ \t]*\r?\n?$/.test(rest)) {
+      throw invalidBody(this.body, `A multipart boundary is followed by ${quote(rest)}`);
+    }
+    if (isLast) return undefined;
+    this.take(rest.length);
+    if (this.place === 'preamble' && rest.endsWith('\r\n')) {
+      this.delimiter = Buffer.from(`\r\n--${this.boundary}`, 'latin1');
+    }
+    this.place = 'parts';
+    const lines: string[] = [];
+    for (;;) {
+      const line = await this.peekLine(false);
+      const text = line.slice(0, line.endsWith('\r\n') ? -2 : -1);
+      if (text === '') {
+        this.leadBytes = line.length;
+        return lines;
+      }
+      lines.push(text);
+      this.take(line.length);
+    }
+  }
+
+  /** Reads to the end, which keeps the connection usable, unless the epilogue is longer than a head may be. */
+  async skipEpilogue(): Promise<void> {
+    while (this.held.length <= this.maxHeadBytes && (await this.readMore()));
+  }
+
+  /** How many of the held bytes are surely content, and whether a delimiter surely follows them. */
+  private findContentEnd(): { end: number; isDelimiter: boolean } {
+    const { held, delimiter } = this;
+    for (let at = held.indexOf(delimiter); at !== -1; at = held.indexOf(delimiter, at + 1)) {
+      const after = at + delimiter.length;
+      if (after + 2 > held.length) return { end: at, isDelimiter: false };
+      // Otherwise it only begins like one, as the boundary of a nested body may.
+      const isDelimiter =
+        held[after] === DASH ? held[after + 1] === DASH : SPACE_OR_BREAK.includes(held[after]);
+      if (isDelimiter) return { end: at, isDelimiter };
+    }
+    const tail = held.lastIndexOf(delimiter[0]);
+    const tailBytes = held.length - tail;
+    const mayBegin =
+      tail !== -1 &&
+      tailBytes < delimiter.length &&
+      delimiter.compare(held, tail, held.length, 0, tailBytes) === 0;
+    return { end: mayBegin ? tail : held.length, isDelimiter: false };
+  }
+
+  /** The next line with its break. It is charged to the head's limit. */
+  private async peekLine(mayEndBody: boolean): Promise<string> {
+    for (;;) {
+      const end = this.held.indexOf(LF) + 1;
+      if ((end || this.held.length) > this.headBytesLeft) {
+        const message = `The head of a part is larger than ${this.maxHeadBytes} bytes (maxPartHeadBytes)`;
+        throw bodyTooLarge(this.body, message);
+      }
+      if (end > 0) {
+        this.headBytesLeft -= end;
+        return this.held.toString('latin1', 0, end);
+      }
+      if (await this.readMore()) continue;
+      if (mayEndBody) return this.held.toString('latin1');
+      throw this.endedEarly();
+    }
+  }
+
+  private take(count: number): Buffer {
+    const taken = this.held.subarray(0, count);
+    this.held = this.held.subarray(count);
+    return taken;
+  }
+
+  private async readMore(): Promise<boolean> {
+    const next = await this.chunks.next();
+    if (next.done) return false;
+    this.held = this.held.length === 0 ? bufferOf(next.value) : Buffer.concat([this.held, next.value]);
+    return true;
+  }
+
+  private async requireMore(): Promise<void> {
+    if (!(await this.readMore())) throw this.endedEarly();
+  }
+
+  private endedEarly(): HttpError {
+    const problem =
+      this.place === 'preamble'
+        ? `does not hold the boundary ${quote(this.boundary, 70)} that Content-Type names`
+        : 'ends before its closing boundary';
+    return invalidBody(this.body, `The multipart body ${problem}`);
+  }
+}

@@ -1,0 +1,152 @@
+import { randomBytes } from 'node:crypto';
+import { Body, HttpError, HttpHeaders, discardBody, isReplayable } from '../../index.js';
+import type { HeadersInput, OutgoingBody } from '../../index.js';
+import { formatContentDisposition, formatContentId, formatMediaType } from '../headers/index.js';
+import type { Params } from '../headers/index.js';
+import { BodySequence } from '../shared/body-sequence.js';
+import { mapSource } from '../shared/map-source.js';
+
+/** One part of a body that {@link multipartBody} writes. */
+export interface OutgoingPart {
+  body: OutgoingBody;
+  /** The form field. Each part of form-data needs one. */
+  name?: string;
+  /** Default: the name of a `File`. */
+  filename?: string;
+  /** Default: the body's own, except that a text field of a form has none. */
+  contentType?: string;
+  /** With or without its angle brackets. */
+  contentId?: string;
+  /** These win over the fields that the other members make. */
+  headers?: HeadersInput;
+  /** The exact length of a body that does not tell it, such as a stream. */
+  length?: number;
+}
+
+/** Options of {@link multipartBody}. */
+export interface MultipartOptions {
+  /** Such as `'related'` or `'mixed'`. Default `'form-data'`. */
+  subtype?: string;
+  /** Further parameters of Content-Type, such as `start`. */
+  params?: Params;
+}
+
+// Browsers' spelling, because some servers look for exactly that.
+const USUAL_SPELLING = new Map(
+  ['Content-Disposition', 'Content-Type', 'Content-ID', 'Content-Range', 'Content-Transfer-Encoding'].map(
+    (name) => [name.toLowerCase(), name],
+  ),
+);
+
+/**
+ * A multipart body, which brings its own Content-Type. It has an exact length when every part has one, and is
+ * replayable when every part is. Parts from an async iterable are taken one at a time, as they are sent.
+ *
+ * @example
+ * const body = multipartBody([{ name: 'video', filename: 'a.mp4', body: await fileBody('a.mp4') }]);
+ */
+export function multipartBody(
+  source: FormData | Iterable<OutgoingPart> | AsyncIterable<OutgoingPart>,
+  { subtype = 'form-data', params }: MultipartOptions = {},
+): OutgoingBody {
+  // Unguessable, so that no content can hold it.
+  const boundary = `sluice-${randomBytes(18).toString('hex')}`;
+  const typeWith = (defaults?: Params): string =>
+    formatMediaType({ type: `multipart/${subtype}`, params: { ...defaults, ...params, boundary } });
+  const encode = (part: OutgoingPart): Body[] => encodePart(part, boundary, subtype === 'form-data');
+  const closing = (): Body => Body.from(`--${boundary}--\r\n`);
+
+  if (Symbol.asyncIterator in source) {
+    return new BodySequence(typeWith(), undefined, [], followedBy(mapSource(source, encode), closing));
+  }
+  const parts = isFormData(source) ? [...source].map(partOfEntry) : [...source];
+  const open = (): BodySequence => {
+    const bodies: Body[] = [];
+    try {
+      for (const part of parts) bodies.push(...encode(part));
+      // RFC 2387 §3.1 requires the type of the root, which is the first part unless `start` says otherwise.
+      const rootType = subtype === 'related' && !params?.start && bodies[1]?.contentType?.split(';')[0];
+      bodies.push(closing());
+      return new BodySequence(typeWith(rootType ? { type: rootType } : {}), totalLength(bodies), bodies);
+    } catch (error) {
+      for (const body of bodies) body.cancel();
+      for (const part of parts) discardBody(part.body);
+      throw error;
+    }
+  };
+  return parts.every((part) => isReplayable(part.body)) ? open : open();
+}
+
+/** Told by its tag, because touching the global would make Node load its own HTTP client. */
+function isFormData(source: object): source is FormData {
+  return Object.prototype.toString.call(source) === '[object FormData]';
+}
+
+/** Line breaks in names and text become CRLF, as the HTML standard has it. */
+function partOfEntry([name, value]: [string, string | Blob]): OutgoingPart {
+  const withCrlf = (text: string): string => text.replace(/\r\n?|\n/g, '\r\n');
+  return { name: withCrlf(name), body: typeof value === 'string' ? withCrlf(value) : value };
+}
+
+/** The part's head, its content, and the line break that belongs to the next delimiter. */
+function encodePart(part: OutgoingPart, boundary: string, isForm: boolean): Body[] {
+  let content: Body | undefined;
+  try {
+    if (isForm && part.name === undefined && !new HttpHeaders(part.headers).has('content-disposition')) {
+      throw new HttpError('INVALID_ARGUMENT', 'Each part of a form needs a name; or choose another subtype');
+    }
+    const headers = headersOf(part, isForm);
+    const ownType = part.body instanceof Body ? part.body.contentType : undefined;
+    content = Body.from(part.body, {
+      length: part.length,
+      contentType: headers.get('content-type') ?? ownType,
+    });
+    const isTextField = isForm && typeof part.body === 'string' && part.filename === undefined;
+    if (!isTextField && !headers.has('content-type')) {
+      headers.set('content-type', content.contentType ?? 'application/octet-stream');
+    }
+    const lines = [...headers].map(([name, value]) => `${USUAL_SPELLING.get(name) ?? name}: ${value}\r\n`);
+    const head = Buffer.from(`--${boundary}\r\n${lines.join('')}\r\n`, 'latin1');
+    return [Body.from(head), content, Body.from('\r\n')];
+  } catch (error) {
+    discardBody(content ?? part.body);
+    throw error;
+  }
+}
+
+function headersOf(part: OutgoingPart, isForm: boolean): HttpHeaders {
+  const { name, body, contentType, contentId } = part;
+  const filename = part.filename ?? (body instanceof File ? body.name : undefined);
+  const params: Params = name === undefined ? {} : { name };
+  const disposition =
+    (name ?? filename) === undefined
+      ? undefined
+      : formatContentDisposition(filename, { type: isForm ? 'form-data' : 'attachment', params });
+  const headers = new HttpHeaders({
+    'content-disposition': disposition,
+    'content-type': contentType,
+    'content-id': contentId === undefined ? undefined : formatContentId(contentId),
+  });
+  const given = [...new HttpHeaders(part.headers)];
+  for (const [field] of given) headers.delete(field);
+  for (const [field, value] of given) headers.append(field, value);
+  return headers;
+}
+
+function totalLength(bodies: readonly Body[]): number | undefined {
+  const total = bodies.reduce((sum, body) => sum + (body.length ?? NaN), 0);
+  return Number.isNaN(total) ? undefined : total;
+}
+
+function followedBy(groups: AsyncIterator<Body[]>, last: () => Body): AsyncIterator<Body[]> {
+  let hasEnded = false;
+  return {
+    async next() {
+      if (hasEnded) return { done: true, value: undefined };
+      const result = await groups.next();
+      hasEnded = result.done === true;
+      return hasEnded ? { value: [last()] } : result;
+    },
+    return: () => groups.return!(),
+  };
+}
