@@ -1,7 +1,8 @@
 import { remoteError } from '../message/http-error.js';
+import { withoutFields } from '../message/http-headers.js';
 import type { FieldList } from '../message/http-headers.js';
 import { isSpace } from '../message/syntax.js';
-import { parseFields } from './field-parser.js';
+import { isFraming, parseFields } from './field-parser.js';
 import type { Grammar } from './field-parser.js';
 import { CR, HeadReader, LF } from './head-reader.js';
 
@@ -153,7 +154,10 @@ export class BodyDecoder {
     const end = reader.read(chunk, start, maxHeadBytes);
     if (reader.text !== undefined) {
       const fields = parseFields(reader.text, 0, this.grammar);
-      if (fields.length > 0) this.trailers = fields;
+      // RFC 9110 6.5.1. Some parsers act on such a trailer, and would end the message elsewhere.
+      const kept = withoutFields(fields, isFraming);
+      if (kept.length < fields.length) this.grammar.tolerate('a trailer field is a framing field', true);
+      if (kept.length > 0) this.trailers = kept;
       this.state = 'done';
     } else if (reader.partialBytes === maxHeadBytes) {
       throw this.grammar.tooLarge('trailers take', 'maxHeadBytes');

@@ -1,3 +1,4 @@
+import { TLSSocket } from 'node:tls';
 import type { ClientExchange } from '../exchange/client-exchange.js';
 import type { ClientConnection, ClientContext, ConnectionOwner, Fate } from '../exchange/client-side.js';
 import { closedError } from '../exchange/connection-errors.js';
@@ -14,6 +15,8 @@ import type { Http1Response } from './response-parser.js';
 
 /** How long before the server's hinted timeout an idle connection is given up. */
 const HINT_MARGIN_MS = 1000;
+/** How long a TLS closure alert may wait for the socket. */
+const CLOSURE_ALERT_MS = 1000;
 
 /** The client's side of an HTTP/1.1 connection. */
 export class Http1ClientConnection implements TransportListener, ClientConnection {
@@ -74,7 +77,7 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
 
   retire(): void {
     this.isRetired = true;
-    if (this.streams.length === 0) this.transport.destroy();
+    if (this.streams.length === 0) this.closeInGoodOrder();
   }
 
   destroy(error: HttpError): void {
@@ -129,7 +132,7 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
     const time = now();
     if (time - this.openedAt >= this.context.limits.maxConnectionAgeMs) this.isRetired = true;
     const isUseless = streams.length === 0 ? this.isRetired : streams[0].exchange === undefined;
-    if (this.isLastResponse || isUseless) return this.closeAfterUpload();
+    if (this.isLastResponse || isUseless) return this.closeInGoodOrder();
     this.updateReading();
     if (streams.length > 0) transport.checkNoLaterThan(streams[0].exchange!.startClock());
     this.owner.connectionAvailable(this);
@@ -141,7 +144,11 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
 
   streamAborted(stream: Http1ClientStream, error: HttpError): void {
     this.isRetired = true;
-    if (stream === this.streams[0]) this.transport.destroy(error);
+    if (stream !== this.streams[0]) return;
+    // A tunnel's writer has been told that its bytes are written, and a socket would still deliver those.
+    if (this.reading === 'tunnel' && error.code === 'ABORTED')
+      this.transport.close(0, this.context.limits.progressTimeoutMs);
+    else this.transport.destroy(error);
   }
 
   checkTimeouts(time: number): number {
@@ -150,7 +157,7 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
         this.idleSince + this.idleTimeoutMs,
         this.openedAt + this.context.limits.maxConnectionAgeMs,
       );
-      if (time >= dueAt) this.transport.destroy();
+      if (time >= dueAt) this.closeInGoodOrder();
       return dueAt;
     }
     const [first, ...behind] = this.streams;
@@ -158,13 +165,15 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
     return Math.min(first.exchange?.checkTimeouts(time) ?? Infinity, ...totals);
   }
 
-  /** A server may answer before it has read the end of an upload that it still wants. */
-  private closeAfterUpload(): void {
+  /** Finishes an upload that the server answered early, and sends TLS's closure alert (RFC 9112 9.8). */
+  private closeInGoodOrder(): void {
     const { transport } = this;
+    const isUploading = transport.outbox.length > 0 || transport.isWriting;
     this.isRetired = true;
-    if (this.streams.length > 0 || transport.outbox.length === 0) return transport.destroy();
+    if (this.streams.length > 0 || !(isUploading || transport.socket instanceof TLSSocket))
+      return transport.destroy();
+    transport.close(0, isUploading ? this.context.limits.progressTimeoutMs : CLOSURE_ALERT_MS);
     this.owner.connectionGone(this);
-    transport.close(0, this.context.limits.progressTimeoutMs);
   }
 
   private fateOf(stream: Http1ClientStream, position: number): Fate {
@@ -220,7 +229,7 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
     this.reading = 'body';
     if (!response.keepAlive) {
       this.isRetired = this.isLastResponse = true;
-      this.serverAnnouncedClose = /\bclose\b/i.test(head.headers.get('connection') ?? '');
+      this.serverAnnouncedClose = response.closes;
     }
     if (idleTimeoutMs !== undefined) {
       const safeMs = Math.max(idleTimeoutMs - HINT_MARGIN_MS, idleTimeoutMs / 2);

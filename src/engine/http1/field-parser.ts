@@ -63,7 +63,7 @@ export function parseFields(text: string, start: number, grammar: Grammar): Fiel
   return fields;
 }
 
-function isFraming(name: string | undefined): boolean {
+export function isFraming(name: string | undefined): boolean {
   return name === 'content-length' || name === 'transfer-encoding';
 }
 

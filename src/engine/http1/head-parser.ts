@@ -32,7 +32,7 @@ export abstract class HeadParser<Head> {
     if (text === undefined) {
       this.checkPartial(reader.partial!, before);
     } else if (text === '\r\n' || text === '\n') {
-      if (++this.emptyLines > MAX_LEADING_EMPTY_LINES) throw this.grammar.malformed('it is only empty lines');
+      this.skipEmptyLine(text);
     } else {
       reader.text = undefined;
       this.emptyLines = 0;
@@ -47,6 +47,13 @@ export abstract class HeadParser<Head> {
   protected abstract checkOpening(opening: string): void;
   protected abstract checkStartLine(line: string): void;
   protected abstract startLineTooLong(): HttpError;
+
+  private skipEmptyLine(line: string): void {
+    const { grammar } = this;
+    if (++this.emptyLines > MAX_LEADING_EMPTY_LINES) throw grammar.malformed('it is only empty lines');
+    if (grammar.kind === 'response') grammar.tolerate('it begins with an empty line', true);
+    else if (line === '\n') grammar.tolerate('a line ends in a bare LF', true);
+  }
 
   /** What is not HTTP is refused at once, not when an empty line that may never come has come. */
   private checkPartial(partial: Buffer, checkedBytes: number): void {

@@ -2,8 +2,7 @@ import { isBodiless, malformedResponse, opensTunnel } from '../message/heads.js'
 import type { HeadLimits, ResponseHead } from '../message/heads.js';
 import { quote } from '../message/http-error.js';
 import type { HttpError } from '../message/http-error.js';
-import { HttpHeaders, withoutFields } from '../message/http-headers.js';
-import type { FieldList } from '../message/http-headers.js';
+import { HttpHeaders } from '../message/http-headers.js';
 import { parseLength, splitTokens, trimSpace } from '../message/syntax.js';
 import type { Framing } from './body-decoder.js';
 import { Grammar, parseFields } from './field-parser.js';
@@ -14,12 +13,16 @@ export interface Http1Response {
   readonly head: ResponseHead;
   readonly framing: Framing;
   readonly keepAlive: boolean;
+  /** It says `Connection: close`. */
+  readonly closes: boolean;
   /** The server's Keep-Alive hint. */
   readonly idleTimeoutMs: number | undefined;
 }
 
 const USUAL_STATUS_LINE = 'HTTP/1.1 200 OK\r\n';
-const STATUS_LINE = /^(?:HTTP\/1\.(\d)|ICY)( +)([1-9]\d\d)(?:[ \t]([^\0\r\n]*))?(\r?)\n/;
+const STATUS_LINE = /^(?:HTTP\/1\.(\d)|ICY) +([1-9]\d\d)(?:[ \t]([^\0\r\n]*))?(\r?)\n/;
+/** RFC 9112 4, to the letter. */
+const EXACT_STATUS_LINE = /^HTTP\/1\.\d \d{3} [\t -~\x80-\xff]*\r\n/;
 
 /** Parses response heads as curl and browsers do, as long as the framing is unambiguous. */
 export class ResponseParser extends HeadParser<Http1Response> {
@@ -66,7 +69,7 @@ export class ResponseParser extends HeadParser<Http1Response> {
     }
     const framing = this.framing(headers, length, codings);
     const keepAlive = keepsAlive && !closes && framing !== 'until-close' && !this.grammar.framingWasRepaired;
-    return { head: { status, reason, version, headers }, framing, keepAlive, idleTimeoutMs };
+    return { head: { status, reason, version, headers }, framing, keepAlive, closes, idleTimeoutMs };
   }
 
   protected checkOpening(opening: string): void {
@@ -75,22 +78,31 @@ export class ResponseParser extends HeadParser<Http1Response> {
   }
 
   protected checkStartLine(text: string): void {
-    const isUsual = text.startsWith(USUAL_STATUS_LINE);
-    const match = isUsual ? undefined : STATUS_LINE.exec(text);
-    if (match === null) throw notAResponse(text);
-    this.isIcy = match !== undefined && match[1] === undefined;
-    this.lineLength = match?.[0].length ?? USUAL_STATUS_LINE.length;
-    this.version = this.isIcy || match?.[1] === '0' ? '1.0' : '1.1';
-    this.status = match === undefined ? 200 : Number(match[3]);
-    this.reason = match === undefined ? 'OK' : (match[4] ?? '');
-    if (match === undefined) return;
-    if (this.isIcy) this.grammar.tolerate('it is an ICY (SHOUTcast) stream, not HTTP', true);
-    if (match[2].length > 1) this.grammar.tolerate('the status line has extra spaces', false);
-    if (match[5] === '') this.grammar.tolerate('a line ends in a bare LF', true);
+    if (!text.startsWith(USUAL_STATUS_LINE)) return this.checkOtherStatusLine(text);
+    this.isIcy = false;
+    this.lineLength = USUAL_STATUS_LINE.length;
+    this.version = '1.1';
+    this.status = 200;
+    this.reason = 'OK';
   }
 
   protected startLineTooLong(): HttpError {
     return this.grammar.tooLarge('status line takes', 'maxHeadBytes');
+  }
+
+  private checkOtherStatusLine(text: string): void {
+    const match = STATUS_LINE.exec(text);
+    if (match === null) throw notAResponse(text);
+    const [line, minorVersion, status, reason = '', cr] = match;
+    this.isIcy = minorVersion === undefined;
+    this.lineLength = line.length;
+    this.version = this.isIcy || minorVersion === '0' ? '1.0' : '1.1';
+    this.status = Number(status);
+    this.reason = reason;
+    if (this.isIcy) this.grammar.tolerate('it is an ICY (SHOUTcast) stream, not HTTP', true);
+    else if (cr === '') this.grammar.tolerate('a line ends in a bare LF', true);
+    else if (!EXACT_STATUS_LINE.test(line))
+      this.grammar.tolerate(`the status line ${quote(line)} is irregular`, false);
   }
 
   /** RFC 9112 6.3. */
@@ -103,17 +115,24 @@ export class ResponseParser extends HeadParser<Http1Response> {
         grammar.framingWasRepaired = true;
       return 0;
     }
-    if (codings === undefined) {
-      return length === undefined
-        ? 'until-close'
-        : (parseLength(length) ?? this.repeatedLength(headers, length));
+    const lastCoding = codings === undefined ? undefined : this.lastCoding(codings);
+    if (lastCoding === undefined) {
+      if (length === undefined) return 'until-close';
+      return parseLength(length) ?? this.repeatedLength(headers, length);
     }
-    if (this.version === '1.0') grammar.tolerate('HTTP/1.0 has no Transfer-Encoding', true);
     if (length !== undefined) {
       grammar.tolerate('it has both Content-Length and Transfer-Encoding', true);
-      headers.fields = withoutLength(headers.fields);
+      headers.delete('content-length');
     }
-    return splitTokens(codings).at(-1) === 'chunked' ? 'chunked' : 'until-close';
+    return lastCoding === 'chunked' ? 'chunked' : 'until-close';
+  }
+
+  /** No request offers a coding other than chunked (RFC 9110 10.1.4). RFC 2616's `identity` stands for none. */
+  private lastCoding(codings: string): string | undefined {
+    if (this.version === '1.0') this.grammar.tolerate('HTTP/1.0 has no Transfer-Encoding', true);
+    if (codings.toLowerCase() === 'chunked') return 'chunked';
+    this.grammar.tolerate(`Transfer-Encoding ${quote(codings)} is not just chunked`, true);
+    return splitTokens(codings).findLast((coding) => coding !== 'identity');
   }
 
   private repeatedLength(headers: HttpHeaders, list: string): number {
@@ -125,10 +144,6 @@ export class ResponseParser extends HeadParser<Http1Response> {
     headers.set('content-length', first);
     return first;
   }
-}
-
-function withoutLength(fields: FieldList): FieldList {
-  return withoutFields(fields, (name) => name === 'content-length');
 }
 
 function hintedTimeoutMs(value: string): number | undefined {

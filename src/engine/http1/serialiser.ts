@@ -1,11 +1,15 @@
 import { announcedLength } from '../exchange/client-side.js';
 import type { PreparedRequest } from '../exchange/client-side.js';
 import { currentHttpDate } from '../message/http-date.js';
+import { indexOfField } from '../message/http-headers.js';
 import type { FieldList } from '../message/http-headers.js';
 import type { OutgoingFields } from '../message/outgoing-fields.js';
 import { reasonPhrase } from '../message/status.js';
 import type { Outbox } from '../transport/outbox.js';
 import type { Framing } from './body-decoder.js';
+
+/** Options that the engine states itself, and fields that the next hop must never be told to drop. */
+const ENGINE_OPTIONS = /^(?:close|keep-alive|upgrade|te|host|content-length|transfer-encoding)$/;
 
 const statusLines = new Array<string | undefined>(1000).fill(undefined);
 
@@ -20,6 +24,10 @@ function framingLine(framing: Framing | undefined): string {
   return framing === 'chunked' ? 'transfer-encoding: chunked\r\n' : '';
 }
 
+export function hasKeepAliveField({ hopByHop }: OutgoingFields): boolean {
+  return hopByHop !== undefined && indexOfField(hopByHop, 'keep-alive') !== -1;
+}
+
 /** Connection, and the fields that it must name (RFC 9110 7.6.1). Persistence is the engine's to state. */
 function connectionLines(
   fields: OutgoingFields,
@@ -28,9 +36,7 @@ function connectionLines(
 ): string {
   const { connectionOptions, hopByHop, upgrade } = fields;
   if ((connectionOptions ?? hopByHop ?? upgrade ?? persistence) === undefined && !te) return '';
-  const options = (connectionOptions ?? []).filter(
-    (option) => !/^(close|keep-alive|upgrade|te)$/.test(option),
-  );
+  const options = (connectionOptions ?? []).filter((option) => !ENGINE_OPTIONS.test(option));
   let text = hopByHop === undefined ? '' : fieldLines(hopByHop);
   if (upgrade !== undefined) {
     options.push('upgrade');
@@ -41,6 +47,7 @@ function connectionLines(
     text += 'te: trailers\r\n';
   }
   if (persistence !== undefined) options.unshift(persistence);
+  else if (hasKeepAliveField(fields)) options.unshift('keep-alive');
   return options.length === 0 ? text : `connection: ${options.join(', ')}\r\n${text}`;
 }
 

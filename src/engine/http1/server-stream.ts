@@ -7,7 +7,7 @@ import type { FieldList } from '../message/http-headers.js';
 import type { OutgoingFields } from '../message/outgoing-fields.js';
 import type { Framing } from './body-decoder.js';
 import type { Http1Request } from './request-parser.js';
-import { responseHead, writeBodyData, writeBodyEnd } from './serialiser.js';
+import { hasKeepAliveField, responseHead, writeBodyData, writeBodyEnd } from './serialiser.js';
 import type { Http1ServerConnection } from './server-connection.js';
 
 /** Clients commonly keep idle connections for up to a minute, so only a shorter timeout is worth announcing. */
@@ -68,8 +68,8 @@ export class Http1ServerStream implements ServerStream {
       request.method === 'CONNECT' ||
       (connection.decoder !== undefined && this.leavesUploadUnread(inline !== undefined));
     const { keepAliveTimeoutMs } = connection.context.limits;
-    if (keepAliveTimeoutMs < HINT_BELOW_MS && !this.closes && fields.hopByHop === undefined) {
-      fields.hopByHop = ['keep-alive', `timeout=${Math.floor(keepAliveTimeoutMs / 1000)}`];
+    if (keepAliveTimeoutMs < HINT_BELOW_MS && !this.closes && !hasKeepAliveField(fields)) {
+      (fields.hopByHop ??= []).push('keep-alive', `timeout=${Math.floor(keepAliveTimeoutMs / 1000)}`);
     }
     this.writeHead(
       responseHead(status, fields, framing, this.closes ? 'close' : isCurrent ? undefined : 'keep-alive'),

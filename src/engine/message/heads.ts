@@ -67,9 +67,10 @@ export function isAuthority(text: string): boolean {
   return true;
 }
 
-/** RFC 9110 9.3.6: a CONNECT target always names the port. */
+/** RFC 9110 9.3.6: a CONNECT target always names a valid port. */
 export function isConnectTarget(text: string): boolean {
-  return isAuthority(text) && /:\d+$/.test(text);
+  const port = Number(/:(\d{1,5})$/.exec(text)?.[1]);
+  return port >= 1 && port <= 0xffff && isAuthority(text);
 }
 
 /** RFC 9110 6.4.1: responses that end with their head, whatever their fields say. */
