@@ -5,34 +5,12 @@ import { test } from 'node:test';
 import { skipTime } from '../support/clock.js';
 import { deferred, turns, until } from '../support/events.js';
 import { http1, http1Tls, http2, http2Tls } from '../support/setups.js';
+import { endless, untilStalled } from '../support/sources.js';
 import { chain, onEveryMix } from './support.js';
 
 const MiB = 1024 * 1024;
 const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
 const nextText = async (chunks) => Buffer.from((await chunks.next()).value).toString();
-
-function endless() {
-  const source = { bytes: 0, closed: false };
-  const block = Buffer.alloc(64 * 1024);
-  source.body = (function* () {
-    try {
-      for (;;) {
-        source.bytes += block.length;
-        yield block;
-      }
-    } finally {
-      source.closed = true;
-    }
-  })();
-  return source;
-}
-
-async function untilStalled(source) {
-  for (let before = -1; source.bytes !== before; await turns(100)) {
-    assert.ok(source.bytes < 128 * MiB, 'the source is never held back');
-    before = source.bytes;
-  }
-}
 
 onEveryMix((front, back) => {
   test('status, repeated fields and bodies of every size pass both ways', async (t) => {
@@ -143,7 +121,7 @@ onEveryMix((front, back) => {
       body: req.path === '/live' ? 'live' : source.body,
     }));
     const response = await send('/');
-    await untilStalled(source);
+    await untilStalled(() => source.bytes);
     assert.equal(await (await send('/live')).body.text(), 'live');
     response.body.cancel();
     await until(() => source.closed && upstream.stats().exchanges.length === 0);
@@ -156,7 +134,7 @@ onEveryMix((front, back) => {
     const source = endless();
     const pending = send('/', { method: 'POST', body: source.body });
     await until(() => source.bytes > 0);
-    await untilStalled(source);
+    await untilStalled(() => source.bytes);
     release.resolve({ status: 413 });
     assert.equal((await pending).status, 413);
   });

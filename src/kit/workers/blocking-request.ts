@@ -1,0 +1,140 @@
+import { MIMEType, TextDecoder } from 'node:util';
+import { HttpError, HttpHeaders, quote } from '../../index.js';
+import type { CollectOptions, HttpVersion, RequestHead } from '../../index.js';
+import type { Task } from './messages.js';
+import type { WorkerLink } from './worker-link.js';
+
+const MAX_CHUNK_BYTES = 64 * 1024;
+
+/**
+ * A request as a blocking handler sees it. Iterating over it gives the body's chunks. Whatever reads the body
+ * throws an `HttpError` once the client has left or a timeout has passed; a cut-off body never just ends.
+ */
+export class BlockingRequest implements RequestHead, Iterable<Uint8Array> {
+  readonly method: string;
+  readonly target: string;
+  /** The target's path, neither decoded nor normalised. */
+  readonly path: string;
+  readonly scheme: string;
+  readonly authority: string;
+  readonly version: HttpVersion;
+  readonly headers: HttpHeaders;
+  /** The body's length in bytes, when the request states it. */
+  readonly length: number | undefined;
+  readonly remoteAddress: string | undefined;
+  readonly remotePort: number | undefined;
+  /** The trailer fields, once the body has been read to its end; undefined if there were none. */
+  trailers: HttpHeaders | undefined = undefined;
+  private parsedQuery: URLSearchParams | undefined = undefined;
+
+  /** @internal */
+  constructor(
+    task: Task,
+    private readonly link: WorkerLink,
+    private readonly maxCollectedBytes: number,
+  ) {
+    this.method = task.method;
+    this.target = task.target;
+    this.path = task.path;
+    this.scheme = task.scheme;
+    this.authority = task.authority;
+    this.version = task.version;
+    this.headers = new HttpHeaders(task.headers);
+    this.length = task.length;
+    this.remoteAddress = task.remoteAddress;
+    this.remotePort = task.remotePort;
+  }
+
+  get query(): URLSearchParams {
+    // A byte string: what a client sent unescaped is UTF-8.
+    const search = this.target.replace(/^[^?]*/, '');
+    return (this.parsedQuery ??= new URLSearchParams(Buffer.from(search, 'latin1').toString()));
+  }
+
+  /** Blocks until some of the body is there. The chunk is the handler's to keep. Undefined at the end. */
+  read(): Uint8Array | undefined {
+    const available = this.waitForInput();
+    if (available === 0) return undefined;
+    const chunk = Buffer.allocUnsafe(Math.min(available, MAX_CHUNK_BYTES));
+    this.link.readInto(chunk);
+    return chunk;
+  }
+
+  /** As `read`, into the handler's own buffer. Returns the number of bytes, and 0 at the end. */
+  readInto(target: Uint8Array): number {
+    if (!(target instanceof Uint8Array) || target.length === 0)
+      throw new HttpError('INVALID_ARGUMENT', 'readInto needs a Uint8Array that is not empty');
+    return this.waitForInput() === 0 ? 0 : this.link.readInto(target);
+  }
+
+  *[Symbol.iterator](): IterableIterator<Uint8Array> {
+    for (let chunk = this.read(); chunk !== undefined; chunk = this.read()) yield chunk;
+  }
+
+  /** The rest of the body. Beyond the limit it throws `BODY_TOO_LARGE`, which is answered with 413. */
+  bytes({ limit = this.maxCollectedBytes }: CollectOptions = {}): Uint8Array {
+    if (!(limit >= 0))
+      throw new HttpError('INVALID_ARGUMENT', `limit must be a number of bytes, not ${limit}`);
+    const tooLarge = (): HttpError =>
+      badBody('BODY_TOO_LARGE', `The body is larger than ${limit} bytes (limit, or maxCollectedBytes)`, 413);
+    if ((this.length ?? 0) - this.link.bytesRead > limit) throw tooLarge();
+    // One growing buffer, since a list of chunks would cost far more than its bytes if they came one by one.
+    let bytes = Buffer.alloc(0);
+    let length = 0;
+    for (let available; (available = this.waitForInput()) > 0;) {
+      if (length + available > limit) throw tooLarge();
+      if (length + available > bytes.length)
+        bytes = Buffer.concat([bytes], Math.min(2 * length + available, Math.floor(limit)));
+      length += this.link.readInto(bytes.subarray(length));
+    }
+    return bytes.subarray(0, length);
+  }
+
+  /** Decodes by the declared charset, else as UTF-8. */
+  text(options?: CollectOptions): string {
+    return decoderFor(this.headers.get('content-type')).decode(this.bytes(options));
+  }
+
+  /** Throws `INVALID_BODY`, which is answered with 400, unless the body is JSON. */
+  json<T = unknown>(options?: CollectOptions): T {
+    const text = this.text(options);
+    try {
+      return JSON.parse(text) as T;
+    } catch {
+      throw badBody('INVALID_BODY', `The body is not JSON: ${quote(text)}`, 400);
+    }
+  }
+
+  /** Throws if the exchange is over. For long computations, which would otherwise learn of it at their next write. */
+  throwIfAborted(): void {
+    this.link.throwIfAborted();
+  }
+
+  private waitForInput(): number {
+    const available = this.link.waitForInput();
+    const trailers = available === 0 ? this.link.trailers() : undefined;
+    if (trailers !== undefined) this.trailers ??= new HttpHeaders(trailers);
+    return available;
+  }
+}
+
+function badBody(code: string, message: string, status: number): HttpError {
+  return new HttpError(code, message, { origin: 'remote', status });
+}
+
+function decoderFor(contentType: string | undefined): TextDecoder {
+  const charset = charsetOf(contentType) ?? 'utf-8';
+  try {
+    return new TextDecoder(charset);
+  } catch {
+    throw badBody('INVALID_BODY', `The charset ${quote(charset)} is not supported`, 415);
+  }
+}
+
+function charsetOf(contentType: string | undefined): string | null {
+  try {
+    return contentType === undefined ? null : new MIMEType(contentType).params.get('charset');
+  } catch {
+    return null;
+  }
+}

@@ -1,0 +1,95 @@
+import { HttpError, HttpHeaders } from '../../index.js';
+import type { HeadersInput } from '../../index.js';
+import type { BlockingRequest } from './blocking-request.js';
+import type { ReplyHead, TaskResult } from './messages.js';
+import type { WorkerLink } from './worker-link.js';
+
+/** A whole reply, for a blocking handler to return. After a `write` it may have only `body` and `trailers`. */
+export interface BlockingReply {
+  status?: number;
+  headers?: HeadersInput;
+  body?: string | Uint8Array;
+  trailers?: HeadersInput;
+}
+
+/**
+ * The default export of a handler module. It returns a reply, or writes one; the response ends when it returns.
+ * `data` is a copy of the `workerData` option.
+ */
+export type BlockingHandler<Data = unknown> = (
+  request: BlockingRequest,
+  response: BlockingResponse,
+  data: Data,
+) => BlockingReply | void | Promise<BlockingReply | void>;
+
+/** Where a blocking handler writes a response piece by piece. */
+export class BlockingResponse {
+  /** The status and headers go out with the first `write`; later changes have no effect. */
+  status = 200;
+  readonly headers = new HttpHeaders();
+  private sentHead: ReplyHead | undefined = undefined;
+
+  /** @internal */
+  constructor(private readonly link: WorkerLink) {}
+
+  /**
+   * Copies the chunk to the output buffer, and blocks while that is full. Text is sent as UTF-8, and an empty chunk
+   * sends just the head. Throws an `HttpError` once the client has left or a timeout has passed.
+   */
+  write(chunk: string | Uint8Array): void {
+    const bytes = toBytes(chunk);
+    this.link.throwIfAborted();
+    this.sentHead ??= this.sendHead(chunk);
+    this.link.write(bytes);
+  }
+
+  /** @internal Completes the response with what the handler returned. */
+  finish(returned: unknown): TaskResult {
+    const { status, headers, body, trailers } = checkedReply(returned);
+    if (this.sentHead !== undefined && (status ?? headers) !== undefined)
+      throw invalid('A reply cannot have a status or headers after write() has sent the head');
+    this.status = status ?? this.status;
+    const given = new HttpHeaders(headers);
+    for (const [name] of given) this.headers.delete(name);
+    for (const [name, value] of given) this.headers.append(name, value);
+    const trailerFields = trailers && new HttpHeaders(trailers).toJSON();
+    const bytes = toBytes(body ?? '');
+    if (!this.link.leave(bytes)) {
+      if (!this.headers.has('content-length') && !trailerFields)
+        this.headers.set('content-length', bytes.length);
+      this.sentHead ??= this.sendHead(body);
+      this.link.write(bytes);
+    }
+    return { kind: 'replied', head: this.sentHead ?? this.head(body), trailers: trailerFields };
+  }
+
+  private sendHead(firstChunk: unknown): ReplyHead {
+    const head = this.head(firstChunk);
+    this.link.sendHead(head);
+    return head;
+  }
+
+  private head(firstChunk: unknown): ReplyHead {
+    const { status, headers } = this;
+    if (typeof status !== 'number') throw invalid(`A status must be a number, not a ${typeof status}`);
+    if (typeof firstChunk === 'string' && status !== 204 && status !== 304 && !headers.has('content-type'))
+      headers.set('content-type', 'text/plain; charset=utf-8');
+    return { status, headers: headers.toJSON() };
+  }
+}
+
+function invalid(message: string): HttpError {
+  return new HttpError('INVALID_ARGUMENT', message);
+}
+
+function checkedReply(returned: unknown): BlockingReply {
+  if (returned === undefined) return {};
+  if (typeof returned === 'object' && returned !== null && !(Symbol.iterator in returned)) return returned;
+  throw invalid('A blocking handler must return a reply such as { body }, or nothing');
+}
+
+function toBytes(chunk: unknown): Uint8Array {
+  if (typeof chunk === 'string') return Buffer.from(chunk);
+  if (chunk instanceof Uint8Array) return chunk;
+  throw invalid('A blocking handler can send only strings and Uint8Arrays');
+}
