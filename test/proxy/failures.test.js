@@ -81,7 +81,10 @@ test("a malformed upload is the client's fault, and the upstream sees it cut off
   const { server, origin } = await chain(t, http1, http2, async (req) => ({ body: await req.body.text() }));
   const head = 'POST / HTTP/1.1\r\nhost: a\r\ntransfer-encoding: chunked\r\n\r\n';
   assert.match(await rawExchange(server, `${head}2\r\nok\r\nzz\r\n`), /^HTTP\/1.1 400 /);
-  assert.deepEqual(server.errors.map(({ status }) => status), [400]);
+  assert.deepEqual(
+    server.errors.map(({ status }) => status),
+    [400],
+  );
   assert.equal(origin.stats().completed, 0);
 });
 

@@ -15,7 +15,11 @@ const PATH = '/test.Chat/Talk';
 async function grpcThroughProxy(t, handler) {
   const origin = new grpc.Server();
   origin.register(PATH, handler, same, same, 'bidi');
-  const port = await promisify(origin.bindAsync).call(origin, '127.0.0.1:0', grpc.ServerCredentials.createInsecure());
+  const port = await promisify(origin.bindAsync).call(
+    origin,
+    '127.0.0.1:0',
+    grpc.ServerCredentials.createInsecure(),
+  );
   t.after(() => origin.forceShutdown());
   const { server } = await proxyTo(t, http2, `http://127.0.0.1:${port}`, { protocol: 'h2' });
   const client = new grpc.Client(`127.0.0.1:${server.port}`, grpc.credentials.createInsecure(), {

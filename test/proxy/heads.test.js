@@ -7,7 +7,12 @@ import { http1, http2 } from '../support/setups.js';
 import { chain, describeRequest, onEveryMix, proxyTo, rawExchange, rawOrigin } from './support.js';
 
 const seenBy = async (send, path, options) => (await send(path, options)).body.json();
-const CLAIMS = { forwarded: 'for=192.0.2.1', 'x-forwarded-for': '192.0.2.1', x_forwarded_host: 'a', 'x-real-ip': 'b' };
+const CLAIMS = {
+  forwarded: 'for=192.0.2.1',
+  'x-forwarded-for': '192.0.2.1',
+  x_forwarded_host: 'a',
+  'x-real-ip': 'b',
+};
 
 onEveryMix((front, back) => {
   test('Via and Forwarded are added, and what the client claims is dropped', async (t) => {
@@ -27,7 +32,21 @@ onEveryMix((front, back) => {
 
   test('any path and query reach the upstream unchanged', async (t) => {
     const { send } = await chain(t, front, back, describeRequest);
-    const piece = fc.constantFrom('/', '\\', '..', '.', '@', '%2f', '%', '?', ':', ';', 'a', 'http://', '\xe9');
+    const piece = fc.constantFrom(
+      '/',
+      '\\',
+      '..',
+      '.',
+      '@',
+      '%2f',
+      '%',
+      '?',
+      ':',
+      ';',
+      'a',
+      'http://',
+      '\xe9',
+    );
     const property = fc.asyncProperty(fc.array(piece), async (pieces) => {
       const target = `/${pieces.join('')}`;
       assert.equal((await seenBy(send, '/', { target })).target, target);
@@ -72,6 +91,7 @@ test('hop-by-hop fields stop at the proxy, and Connection cannot remove what the
     socket.end(
       'HTTP/1.1 200 OK\r\nConnection: close, X-Hop\r\nX-Hop: 1\r\nKeep-Alive: timeout=9\r\nUpgrade: h2\r\n' +
         'Proxy-Authenticate: Basic\r\nDate: today\r\nX-End: \xe9\x01\r\nContent-Length: 2, 2\r\n\r\nok',
+      'latin1',
     );
   });
   const { server } = await proxyTo(t, http1, upstream);
@@ -102,7 +122,9 @@ test('hop-by-hop fields stop at the proxy, and Connection cannot remove what the
 test('a trusted chain is extended, unless it is malformed', async (t) => {
   const options = { trustForwarded: true, xForwarded: true, via: 'inner' };
   const { send } = await chain(t, http2, http2, describeRequest, options);
-  const { headers } = await seenBy(send, '/', { headers: { ...CLAIMS, host: 'a', 'x-forwarded-proto': 'https' } });
+  const { headers } = await seenBy(send, '/', {
+    headers: { ...CLAIMS, host: 'a', 'x-forwarded-proto': 'https' },
+  });
   assert.deepEqual(headers, {
     ...CLAIMS,
     forwarded: 'for=192.0.2.1, for=127.0.0.1;host=a;proto=http',

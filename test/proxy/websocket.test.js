@@ -19,10 +19,16 @@ async function openThroughProxy(t, front, options) {
   return { near, far, request, server };
 }
 
-for (const [front, protocol] of [[http1, 'auto'], [http1Tls, 'h2']]) {
+for (const [front, protocol] of [
+  [http1, 'auto'],
+  [http1Tls, 'h2'],
+]) {
   test(`a WebSocket works ${front.secure ? 'over TLS, where other requests go by HTTP/2' : 'in cleartext'}`, async (t) => {
     const { near, far, request, server } = await openThroughProxy(t, front, { protocol });
-    assert.deepEqual([request.url, near.protocol, near.extensions], ['/chat?room=1', 'chat', 'permessage-deflate']);
+    assert.deepEqual(
+      [request.url, near.protocol, near.extensions],
+      ['/chat?room=1', 'chat', 'permessage-deflate'],
+    );
     far.on('message', (data) => far.send(data));
     for (const message of [Buffer.from('hello'), randomBytes(2 ** 20)]) {
       near.send(message);
@@ -36,7 +42,10 @@ for (const [front, protocol] of [[http1, 'auto'], [http1Tls, 'h2']]) {
   });
 }
 
-for (const [dropped, other] of [['near', 'far'], ['far', 'near']]) {
+for (const [dropped, other] of [
+  ['near', 'far'],
+  ['far', 'near'],
+]) {
   test(`when the ${dropped} end drops, the ${other} end is closed`, async (t) => {
     const ends = await openThroughProxy(t, http1);
     ends[dropped].terminate();
@@ -59,7 +68,9 @@ test('bytes sent along with either head come through the tunnel', async (t) => {
 });
 
 test('a declined upgrade is an ordinary response', async (t) => {
-  const upstream = await rawOrigin(t, (socket) => socket.end('HTTP/1.1 403 No\r\ncontent-length: 2\r\n\r\nno'));
+  const upstream = await rawOrigin(t, (socket) =>
+    socket.end('HTTP/1.1 403 No\r\ncontent-length: 2\r\n\r\nno'),
+  );
   const { send } = await proxyTo(t, http1, upstream);
   const response = await send('/', { headers: { upgrade: 'websocket' } });
   assert.deepEqual([response.status, await response.body.text()], [403, 'no']);

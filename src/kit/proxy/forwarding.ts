@@ -51,7 +51,7 @@ export class Forwarding {
       for (const protocol of relayedUpgrades(request.upgrade)) headers.append('upgrade', protocol);
     }
     // The engine states the length of the body that it is given, which middleware may have replaced.
-    if (request.body.length !== 0) headers.delete('content-length');
+    if (request.body.length !== 0 || headers.get('content-length') !== '0') headers.delete('content-length');
     this.describeClient(request, headers);
     appendToList(headers, 'via', this.via[request.version]);
     return headers;
