@@ -1,18 +1,17 @@
 import { discardBody } from '../body/payload.js';
 import { ClientExchange } from '../exchange/client-exchange.js';
-import { tellOutcome } from '../exchange/exchange.js';
-import type { ResponseCallbacks } from '../exchange/client-exchange.js';
-import type { ClientContext, ClientExchangeHandler, OutgoingRequest } from '../exchange/client-side.js';
+import type { ClientContext, ClientExchangeHandler, OutgoingRequest, ResponseCallbacks } from '../exchange/client-side.js';
 import type { WaitingFor } from '../exchange/diagnostics.js';
 import { Ledger } from '../exchange/ledger.js';
 import type { CloseOptions, Stats } from '../exchange/ledger.js';
-import { CLIENT_DEFAULTS, checkedProtocol, resolveLimits } from '../exchange/limits.js';
+import { CLIENT_DEFAULTS, checkCallback, checkedProtocol, resolveLimits } from '../exchange/limits.js';
+import { tellOutcome } from '../exchange/tell-outcome.js';
 import { HttpError, abortError, amendError, invalidArgument, toHttpError } from '../message/http-error.js';
 import { Dialler } from '../transport/dial/dialler.js';
 import type { Endpoint } from '../transport/dial/dialler.js';
 import { failOnAbort } from './abort-watch.js';
 import { timeoutsFor } from './options.js';
-import type { ClientOptions, ExecuteOptions, RequestOptions, Send } from './options.js';
+import type { ClientOptions, ExecuteOptions, Interceptor, RequestOptions, Send } from './options.js';
 import type { OriginStats } from './origin-pool.js';
 import { Pool } from './pool.js';
 import { locate, prepareRequest } from './prepare-request.js';
@@ -50,8 +49,10 @@ export class Client implements AsyncDisposable {
   private readonly intercepted: Send | undefined;
 
   constructor(options: ClientOptions = {}) {
+    if (typeof options !== 'object' || options === null) throw invalidArgument('A client takes an options object');
     const limits = resolveLimits(CLIENT_DEFAULTS, options);
     const { onPush, interceptors = [] } = options;
+    checkCallback('onPush', onPush);
     this.protocol = checkedProtocol(options.protocol);
     this.context = {
       limits,
@@ -61,9 +62,7 @@ export class Client implements AsyncDisposable {
       acceptPush: onPush && ((head, adopt) => acceptPush(this.context, onPush, head, adopt)),
     };
     this.pool = new Pool(this.context, new Dialler(options));
-    const innermost: Send = (request) => this.send(request.url, request);
-    this.intercepted =
-      interceptors.length === 0 ? undefined : interceptors.reduceRight((next, wrap) => wrap(next), innermost);
+    this.intercepted = intercept(interceptors, (request) => this.send(request.url, request));
   }
 
   /** Resolves when the response head arrives, even while the upload goes on. Any status is a response. */
@@ -81,7 +80,7 @@ export class Client implements AsyncDisposable {
       request = handler.generateRequest();
       exchange = this.createExchange(request.url, request, options, handler);
     } catch (thrown) {
-      tellOutcome(handler, refusal(thrown, request));
+      tellOutcome(handler, refusal(thrown, request, request ? 'INVALID_ARGUMENT' : 'CALLBACK_FAILED'));
     }
     if (exchange !== undefined) this.submit(exchange, options);
     return {
@@ -129,7 +128,7 @@ export class Client implements AsyncDisposable {
         handler = new ResponsePromise(String(url), resolve, reject, options.onInformation);
         handler.exchange = this.createExchange(url, options, options, handler);
       } catch (thrown) {
-        throw refusal(thrown, options);
+        throw refusal(thrown, options, 'INVALID_ARGUMENT');
       }
       this.submit(handler.exchange, options);
     });
@@ -167,9 +166,20 @@ export class Client implements AsyncDisposable {
   }
 }
 
+function intercept(interceptors: readonly Interceptor[], innermost: Send): Send | undefined {
+  const misuse = 'interceptors must be an array of functions, each of the form (next) => (request) => response';
+  if (!(interceptors instanceof Array)) throw invalidArgument(misuse);
+  if (interceptors.length === 0) return undefined;
+  return interceptors.reduceRight((next, wrap) => {
+    const send = typeof wrap === 'function' ? wrap(next) : undefined;
+    if (typeof send !== 'function') throw invalidArgument(misuse);
+    return send;
+  }, innermost);
+}
+
 /** For a request that never became an exchange. */
-function refusal(thrown: unknown, request: Pick<OutgoingRequest, 'body'> | undefined): HttpError {
-  const error = amendError(toHttpError(thrown, 'CALLBACK_FAILED', 'The request could not be made'), {
+function refusal(thrown: unknown, request: Pick<OutgoingRequest, 'body'> | undefined, code: string): HttpError {
+  const error = amendError(toHttpError(thrown, code, 'The request could not be made'), {
     processed: 'no',
   });
   discardBody(request?.body, error);

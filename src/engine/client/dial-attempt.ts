@@ -32,6 +32,10 @@ export class DialAttempt {
     );
   }
 
+  get dueAt(): number {
+    return this.startedAt + this.timeoutMs;
+  }
+
   abort(): void {
     this.finish();
     this.controller.abort();

@@ -1,5 +1,4 @@
-import type { ProgressCallbacks } from '../exchange/client-exchange.js';
-import type { OutgoingRequest } from '../exchange/client-side.js';
+import type { OutgoingRequest, ProgressCallbacks } from '../exchange/client-side.js';
 import { checkedLimit } from '../exchange/limits.js';
 import type { ClientLimits, RequestTimeouts } from '../exchange/limits.js';
 import type { RequestHead, ResponseHead } from '../message/heads.js';

@@ -1,15 +1,17 @@
-import type { ClientExchange, ExchangeQueue } from '../exchange/client-exchange.js';
-import type { ClientConnection, ClientContext } from '../exchange/client-side.js';
+import type { ClientExchange } from '../exchange/client-exchange.js';
+import type { ClientConnection, ClientContext, ExchangeQueue } from '../exchange/client-side.js';
 import { channels } from '../exchange/diagnostics.js';
-import { Http2ClientConnection } from '../http2/client-connection.js';
 import { HttpError } from '../message/http-error.js';
 import { Deadline, now } from '../transport/deadline.js';
 import type { Dialler, Endpoint } from '../transport/dial/dialler.js';
+import { ConnectionSet } from './connection-set.js';
 import { DialAttempt } from './dial-attempt.js';
 import type { DialOwner } from './dial-attempt.js';
 import type { Origin } from './prepare-request.js';
 import { WaitQueue } from './wait-queue.js';
 import type { Waiter } from './wait-queue.js';
+import { checkWaiters, connectTimeout } from './wait-timeouts.js';
+import type { Prospects } from './wait-timeouts.js';
 
 /** One origin's share of the pool. */
 export interface OriginStats {
@@ -30,10 +32,12 @@ export interface PoolTotals {
   readonly context: ClientContext;
   readonly dialler: Pick<Dialler, 'dial'>;
   queued: number;
+  /** Connections being opened, each of which has a queued request that is not waiting for the pool. */
+  dialling: number;
   submit(exchange: ClientExchange, origin: Origin, protocol: Endpoint['protocol']): void;
   /** False if the origin must wait; it is then told through `dispatch`. */
   takeSlot(origin: OriginPool): boolean;
-  returnSlot(): void;
+  returnSlot(holder: OriginPool): void;
   /** Whether an origin that is waiting for a slot has a better claim than this one to an unused connection's. */
   isSlotOwed(holder: OriginPool): boolean;
   forget(origin: OriginPool): void;
@@ -42,11 +46,8 @@ export interface PoolTotals {
 /** The connections to one origin, and the exchanges waiting for them. */
 export class OriginPool implements ExchangeQueue, DialOwner {
   readonly waiters = new WaitQueue();
-  readonly connections = new Set<ClientConnection>();
+  readonly connections: ConnectionSet;
   private readonly dials = new Set<DialAttempt>();
-  /** Unused HTTP/1.1 connections. The latest is taken first, so that a surplus expires. */
-  private readonly idle: ClientConnection[] = [];
-  private readonly multiplexed: Http2ClientConnection[] = [];
   private readonly deadline = new Deadline(this);
   /** What the last connection spoke. Until that is known, one connection at a time is opened. */
   private protocol: 'http/1.1' | 'h2' | undefined;
@@ -59,17 +60,18 @@ export class OriginPool implements ExchangeQueue, DialOwner {
     private readonly wanted: Endpoint['protocol'],
     private readonly totals: PoolTotals,
   ) {
+    this.connections = new ConnectionSet(totals.context.limits.pipelining > 1);
     this.protocol = wanted !== 'auto' ? wanted : origin.scheme === 'http' ? 'http/1.1' : undefined;
   }
 
   get size(): number {
-    return this.connections.size + this.dials.size;
+    return this.connections.all.size + this.dials.size;
   }
 
   submit(exchange: ClientExchange): void {
-    const { limits } = this.totals.context;
+    const { maxQueuedRequests } = this.totals.context.limits;
     exchange.queue = this;
-    const connection = this.waiters.size === 0 ? this.findConnection(exchange) : undefined;
+    const connection = this.waiters.size === 0 ? this.connections.take(exchange) : undefined;
     if (connection !== undefined) return connection.start(exchange);
     const time = now();
     this.waiters.add(exchange, time);
@@ -79,13 +81,9 @@ export class OriginPool implements ExchangeQueue, DialOwner {
       Math.min(time + connectTimeoutMs, time + poolTimeoutMs, exchange.startedAt + totalTimeoutMs),
     );
     this.dispatch();
-    if (exchange.place !== undefined && this.totals.queued - this.dials.size > limits.maxQueuedRequests) {
-      exchange.fail(
-        new HttpError(
-          'POOL_FULL',
-          `${limits.maxQueuedRequests} requests are waiting already (maxQueuedRequests)`,
-        ),
-      );
+    if (exchange.place !== undefined && this.totals.queued - this.totals.dialling > maxQueuedRequests) {
+      const message = `${maxQueuedRequests} requests are waiting already (maxQueuedRequests)`;
+      exchange.fail(new HttpError('POOL_FULL', message));
     }
     this.publish('queued');
   }
@@ -106,7 +104,7 @@ export class OriginPool implements ExchangeQueue, DialOwner {
     if (this.isDispatching) return;
     this.isDispatching = true;
     for (let waiter = this.waiters.first; waiter !== undefined; waiter = this.waiters.first) {
-      const connection = this.findConnection(waiter.exchange);
+      const connection = this.connections.take(waiter.exchange);
       if (connection === undefined) break;
       this.dequeue(waiter.exchange);
       connection.start(waiter.exchange);
@@ -119,43 +117,31 @@ export class OriginPool implements ExchangeQueue, DialOwner {
     if (this.size === 0) this.totals.forget(this);
   }
 
-  /** Closes an unused connection, to free its slot. */
-  evictIdle(): boolean {
-    const connection =
-      this.idle.at(0) ?? this.multiplexed.find(({ activeExchanges }) => activeExchanges === 0);
-    connection?.retire();
-    return connection !== undefined;
-  }
-
   failWaiters(error: HttpError): void {
     this.failEach(this.waiters.toArray(), error);
+    this.dispatch();
   }
 
   connectionAvailable(connection: ClientConnection): void {
-    if (!this.connections.has(connection)) return;
+    if (!this.connections.all.has(connection)) return;
     if (connection.activeExchanges === 0) {
       if (this.totals.isSlotOwed(this)) return connection.retire();
-      if (connection.protocol === 'http/1.1') this.idle.push(connection);
+      this.connections.becameIdle(connection);
     }
     if (this.waiters.size > 0 || this.totals.context.ledger.isClosing) this.dispatch();
   }
 
   connectionGone(connection: ClientConnection): void {
     if (!this.connections.delete(connection)) return;
-    const list: ClientConnection[] = connection.protocol === 'h2' ? this.multiplexed : this.idle;
-    if (list.includes(connection)) list.splice(list.indexOf(connection), 1);
-    this.totals.returnSlot();
+    this.totals.returnSlot(this);
     this.publish('disconnected');
     this.dispatch();
   }
 
   dialSucceeded(attempt: DialAttempt, connection: ClientConnection): void {
-    this.dials.delete(attempt);
-    this.lastDialEndedAt = now();
+    this.endDial(attempt);
     this.protocol = connection.protocol;
     this.connections.add(connection);
-    if (connection instanceof Http2ClientConnection) this.multiplexed.push(connection);
-    else this.idle.push(connection);
     this.publish('connected');
     this.dispatch();
     if (connection.activeExchanges === 0 && this.totals.isSlotOwed(this)) connection.retire();
@@ -163,10 +149,9 @@ export class OriginPool implements ExchangeQueue, DialOwner {
 
   /** Fails those whom the attempt was for: all, if it was to be shared and there is no other, else one. */
   dialFailed(attempt: DialAttempt, error: HttpError): void {
-    this.dials.delete(attempt);
-    this.lastDialEndedAt = now();
+    this.endDial(attempt);
     const { first } = this.waiters;
-    const wasForAll = this.protocol !== 'http/1.1' && !this.multiplexed.some(({ isRetired }) => !isRetired);
+    const wasForAll = this.protocol !== 'http/1.1' && this.connections.shareable.length === 0;
     const wasForOne = first !== undefined && this.waiters.size > this.dials.size;
     const waiters = wasForAll ? this.waiters.toArray() : wasForOne ? [first] : [];
     const isPatient = ({ exchange }: Waiter): boolean =>
@@ -175,36 +160,29 @@ export class OriginPool implements ExchangeQueue, DialOwner {
       waiters.filter((waiter) => !isPatient(waiter)),
       error,
     );
-    this.totals.returnSlot();
+    this.totals.returnSlot(this);
     this.dispatch();
   }
 
   checkTimeouts(time: number): number {
-    let dueAt = Infinity;
     for (const attempt of [...this.dials]) {
-      if (time < attempt.startedAt + attempt.timeoutMs)
-        dueAt = Math.min(dueAt, attempt.startedAt + attempt.timeoutMs);
-      else if (this.dials.has(attempt)) this.timeOutDial(attempt);
+      if (time < attempt.dueAt || !this.dials.has(attempt)) continue;
+      this.dialFailed(attempt, connectTimeout(this.origin, attempt.timeoutMs));
+      attempt.abort();
     }
-    const dialStartedAt = Math.min(...[...this.dials].map(({ startedAt }) => startedAt));
-    const served = this.protocol === 'http/1.1' ? this.dials.size : this.dials.size > 0 ? Infinity : 0;
-    for (const [position, waiter] of this.waiters.toArray().entries()) {
-      if (waiter.exchange.place === waiter)
-        dueAt = Math.min(
-          dueAt,
-          this.checkWaiter(waiter, time, position < served ? dialStartedAt : undefined),
-        );
-    }
+    const waitersDueAt = checkWaiters(this.waiters.toArray(), time, this.prospects());
     this.dispatch();
+    let dueAt = this.waiters.size > 0 ? waitersDueAt : Infinity;
+    for (const attempt of this.dials) dueAt = Math.min(dueAt, attempt.dueAt);
     return dueAt;
   }
 
   ping(): Promise<number> | undefined {
-    return this.multiplexed.find(({ isRetired }) => !isRetired)?.ping();
+    return this.connections.shareable.at(0)?.ping();
   }
 
   stats(): OriginStats {
-    const loads = [...this.connections].map(({ activeExchanges }) => activeExchanges);
+    const loads = [...this.connections.all].map(({ activeExchanges }) => activeExchanges);
     return {
       origin: this.origin.text,
       connections: loads.length,
@@ -212,16 +190,8 @@ export class OriginPool implements ExchangeQueue, DialOwner {
       connecting: this.dials.size,
       active: loads.reduce((sum, load) => sum + load, 0),
       queued: this.waiters.size,
-      roundTripMs: this.multiplexed.at(-1)?.pinger.roundTripMs,
+      roundTripMs: this.connections.roundTripMs,
     };
-  }
-
-  private findConnection(exchange: ClientExchange): ClientConnection | undefined {
-    for (const connection of this.multiplexed) if (connection.accepts()) return connection;
-    if (this.idle.length > 0) return this.idle.pop();
-    if (this.totals.context.limits.pipelining === 1) return undefined;
-    for (const connection of this.connections) if (connection.accepts(exchange)) return connection;
-    return undefined;
   }
 
   private needsConnection(): boolean {
@@ -231,7 +201,7 @@ export class OriginPool implements ExchangeQueue, DialOwner {
     if (this.protocol === 'http/1.1')
       return this.dials.size * (first.exchange.isPipelinable ? pipelining : 1) < waiting;
     if (this.dials.size > 0) return false;
-    const usable = this.multiplexed.filter(({ isRetired }) => !isRetired);
+    const usable = this.connections.shareable;
     if (usable.length === 0) return true;
     // A stream usually comes free sooner than a new connection would be ready. An empty one means the server allows none.
     if (usable.some(({ peer, activeExchanges }) => !peer.haveArrived || activeExchanges === 0)) return false;
@@ -245,7 +215,7 @@ export class OriginPool implements ExchangeQueue, DialOwner {
   private dial(): void {
     const { scheme, host, port } = this.origin;
     const endpoint = { secure: scheme === 'https', host, port, protocol: this.wanted };
-    const { connectTimeoutMs } = this.waiters.first!.exchange.timeouts;
+    const { connectTimeoutMs } = this.waiters.first?.exchange.timeouts ?? this.totals.context.limits;
     const attempt = new DialAttempt(
       this.totals.dialler,
       endpoint,
@@ -254,53 +224,36 @@ export class OriginPool implements ExchangeQueue, DialOwner {
       this,
     );
     this.dials.add(attempt);
-    this.deadline.noLaterThan(attempt.startedAt + connectTimeoutMs);
+    this.totals.dialling++;
+    this.deadline.noLaterThan(attempt.dueAt);
     this.publish('connecting');
   }
 
   private abortDial(attempt: DialAttempt): void {
+    this.endDial(attempt);
     attempt.abort();
-    if (this.dials.delete(attempt)) this.totals.returnSlot();
+    this.totals.returnSlot(this);
   }
 
-  private timeOutDial(attempt: DialAttempt): void {
-    attempt.abort();
-    this.dialFailed(attempt, this.connectTimeout(attempt.timeoutMs));
+  private endDial(attempt: DialAttempt): void {
+    this.dials.delete(attempt);
+    this.totals.dialling--;
+    this.lastDialEndedAt = now();
   }
 
-  /** `dialStartedAt` is given if a connection is being opened for this waiter. */
-  private checkWaiter({ exchange, since }: Waiter, time: number, dialStartedAt: number | undefined): number {
-    const { connectTimeoutMs, poolTimeoutMs } = exchange.timeouts;
-    const totalDueAt = exchange.checkTotalTimeout(time);
-    const dueAt =
-      dialStartedAt === undefined ? since + poolTimeoutMs : Math.max(since, dialStartedAt) + connectTimeoutMs;
-    if (time >= dueAt)
-      exchange.fail(
-        dialStartedAt === undefined ? this.poolTimeout(poolTimeoutMs) : this.connectTimeout(connectTimeoutMs),
-      );
-    // Which of the two applies can change without notice, so neither is slept through.
-    return Math.min(totalDueAt, dueAt, time + connectTimeoutMs, time + poolTimeoutMs);
-  }
-
-  private connectTimeout(timeoutMs: number): HttpError {
-    return new HttpError(
-      'CONNECT_TIMEOUT',
-      `No connection to ${this.origin.text} after ${timeoutMs} ms (connectTimeoutMs)`,
-      { origin: 'remote' },
-    );
-  }
-
-  private poolTimeout(timeoutMs: number): HttpError {
-    const exchanges = [...this.connections].flatMap((connection) => connection.exchanges());
-    const unread = exchanges.filter(({ waitingFor }) => waitingFor === 'consumer').length;
-    const cause =
-      unread > 0
-        ? `${unread} of the ${exchanges.length} exchanges in progress have unread response bodies; read or cancel them`
-        : `${exchanges.length} exchanges are in progress; see maxConnectionsPerOrigin and maxConnections`;
-    return new HttpError(
-      'POOL_TIMEOUT',
-      `Waited ${timeoutMs} ms for the pool to reach ${this.origin.text} (poolTimeoutMs): ${cause}`,
-    );
+  private prospects(): Prospects {
+    const { origin, dials, connections } = this;
+    // Until its SETTINGS arrive an HTTP/2 connection is still being opened, for all but its first stream.
+    const isSettling = connections.shareable.some(({ peer }) => !peer.haveArrived);
+    const isForAll = isSettling || (dials.size > 0 && this.protocol !== 'http/1.1');
+    const oldest = dials.values().next().value;
+    return {
+      origin,
+      // An origin with no connection is waiting for those of the others.
+      connections: connections.all.size > 0 ? connections.all : (this.totals.context.ledger.connections as Set<ClientConnection>),
+      served: isForAll ? Infinity : dials.size,
+      openingSince: oldest?.startedAt ?? this.lastDialEndedAt,
+    };
   }
 
   /** All leave the queue before any callback runs, so that no new attempt is made on their behalf. */
@@ -317,7 +270,7 @@ export class OriginPool implements ExchangeQueue, DialOwner {
 
   private retireAll(): void {
     for (const attempt of this.dials) this.abortDial(attempt);
-    for (const connection of this.connections) connection.retire();
+    for (const connection of this.connections.all) connection.retire();
   }
 
   private publish(event: 'queued' | 'connecting' | 'connected' | 'disconnected'): void {

@@ -12,6 +12,7 @@ function turnOf(origin: OriginPool): number {
 /** A client's origins, and the sharing of `maxConnections` among them: first come, first served. */
 export class Pool implements PoolTotals {
   queued = 0;
+  dialling = 0;
   readonly origins = new Map<string, OriginPool>();
   private slotsInUse = 0;
   /** Origins that need a connection and found no slot. */
@@ -55,9 +56,11 @@ export class Pool implements PoolTotals {
     return true;
   }
 
-  returnSlot(): void {
+  returnSlot(holder: OriginPool): void {
     this.slotsInUse--;
-    if (this.isEvicting) return;
+    if (this.isEvicting || this.starved.size === 0) return;
+    // Its own queue may hold an older request than any that is starved.
+    if (holder.waiters.size > 0) this.starved.add(holder);
     while (this.starved.size > 0 && this.slotsInUse < this.context.limits.maxConnections) {
       const origin = this.longestStarved()!;
       this.starved.delete(origin);
@@ -82,7 +85,7 @@ export class Pool implements PoolTotals {
 
   private evictOne(claimant: OriginPool): void {
     this.isEvicting = true;
-    for (const origin of this.origins.values()) if (origin !== claimant && origin.evictIdle()) break;
+    for (const origin of this.origins.values()) if (origin !== claimant && origin.connections.evictIdle()) break;
     this.isEvicting = false;
   }
 

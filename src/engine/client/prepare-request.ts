@@ -52,9 +52,9 @@ export function locate(url: string | URL): Location {
 }
 
 function parse(text: string): Location {
-  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const url = parseUrl(text);
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
-    throw invalidArgument(`${quote(text.replace(/[^/]*@/, ''), 200)} is not an absolute http: or https: URL`);
+    throw invalidArgument(`${quote(withoutCredentials(text), 200)} is not an absolute http: or https: URL`);
   }
   let origin = origins.get(url.origin);
   if (origin === undefined) {
@@ -81,6 +81,21 @@ function parse(text: string): Location {
     ? `Basic ${btoa(percentDecoded(`${url.username}:${url.password}`))}`
     : undefined;
   return { origin, target: url.pathname + url.search, authorization };
+}
+
+/** Not `URL.canParse`, which in Node 20 starts to refuse Latin-1 host names once it has been optimised. */
+function parseUrl(text: string): URL | undefined {
+  try {
+    return new URL(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** In a URL that does not parse, a password may hold any character, so all before the last `@` goes. */
+function withoutCredentials(text: string): string {
+  const at = text.lastIndexOf('@');
+  return at === -1 ? text : (/^[a-z][a-z\d+.-]*:\/\//i.exec(text)?.[0] ?? '') + text.slice(at + 1);
 }
 
 function percentDecoded(text: string): string {

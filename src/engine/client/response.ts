@@ -1,7 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { Body } from '../body/body.js';
-import { READ_LATER } from '../exchange/client-exchange.js';
-import type { ClientExchange, ResponseCallbacks } from '../exchange/client-exchange.js';
+import type { ClientExchange } from '../exchange/client-exchange.js';
+import { READ_LATER } from '../exchange/client-side.js';
+import type { ResponseCallbacks } from '../exchange/client-side.js';
 import type { WaitingFor } from '../exchange/diagnostics.js';
 import type { DataConsumer } from '../flow/contract.js';
 import type { ResponseHead } from '../message/heads.js';
@@ -37,8 +38,7 @@ export class ResponsePromise implements ResponseCallbacks {
   responseReceived(head: ResponseHead): DataConsumer {
     const { buffer, responseLength, context } = this.exchange;
     const body = Body.received(buffer, responseLength, head.headers, context.bodyRules);
-    // A body that fits the buffer frees its connection unaided.
-    if ((responseLength ?? Infinity) >= context.limits.streamBufferBytes) body.cancelWhenCollected();
+    if (!this.exchange.responseFitsBuffer) body.cancelWhenCollected();
     this.settle(head, body, undefined);
     return READ_LATER;
   }

@@ -1,51 +1,21 @@
-import {
-  agreedLength,
-  discardBody,
-  discardPayload,
-  isReplayable,
-  isWhole,
-  toPayload,
-} from '../body/payload.js';
+import { discardBody, discardPayload, isReplayable, isWhole, toPayload } from '../body/payload.js';
 import type { Payload } from '../body/payload.js';
-import type { DataConsumer } from '../flow/contract.js';
-import { IDEMPOTENT_METHODS } from '../message/heads.js';
 import type { ResponseHead } from '../message/heads.js';
-import { HttpError, amendError, invalidArgument, remoteError, toHttpError } from '../message/http-error.js';
+import { amendError, invalidArgument, remoteError, toHttpError } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
 import type { FieldList } from '../message/http-headers.js';
 import { now } from '../transport/deadline.js';
-import type {
-  ClientContext,
-  ClientExchangeHandler,
-  ClientStream,
-  Fate,
-  PreparedRequest,
-  Progress,
-} from './client-side.js';
+import { noResponse, tooManyInterimResponses, totalTimeout, uploadNotNeeded } from './client-errors.js';
+import { DISCARD, READ_LATER } from './client-side.js';
+import type { ClientContext, ClientStream, ExchangeQueue, Fate, PreparedRequest } from './client-side.js';
+import type { ProgressCallbacks, ResponseCallbacks } from './client-side.js';
 import { channels } from './diagnostics.js';
 import type { WaitingFor } from './diagnostics.js';
-import { Exchange, tellOutcome } from './exchange.js';
+import { Exchange } from './exchange.js';
 import type { RequestTimeouts } from './limits.js';
+import { fitFieldsToBody, mayBePipelined } from './request-framing.js';
 import { RetryBudget } from './retry-budget.js';
-
-export type ResponseCallbacks = Omit<ClientExchangeHandler, 'generateRequest'>;
-
-export interface ProgressCallbacks {
-  /** Called as the socket takes the request body; the kernel's buffer is the remaining lead. */
-  onUploadProgress?: (progress: Progress) => void;
-  /** Called as the response body arrives. */
-  onDownloadProgress?: (progress: Progress) => void;
-}
-
-/** The queue that an exchange waits in for a connection. */
-export interface ExchangeQueue {
-  resubmit(exchange: ClientExchange): void;
-  withdraw(exchange: ClientExchange): void;
-}
-
-const DISCARD: DataConsumer = { initCapacity: () => Infinity, consume() {}, streamEnd() {}, failed() {} };
-
-/** Returned by `responseReceived` in place of a consumer, to leave the buffer to a `Body`. */
-export const READ_LATER: DataConsumer = { ...DISCARD };
+import { tellOutcome } from './tell-outcome.js';
 
 /** An exchange as the client sees it, through however many attempts it takes. */
 export class ClientExchange extends Exchange<ClientStream> {
@@ -59,6 +29,8 @@ export class ClientExchange extends Exchange<ClientStream> {
   private payload: Payload | undefined = undefined;
   private length: number | undefined = undefined;
   private isHeldForContinue = false;
+  /** In any attempt. */
+  private wasSentWhole = false;
   private interimResponses = 0;
   private bytesWritten = 0;
   private retries: RetryBudget | undefined = undefined;
@@ -83,19 +55,20 @@ export class ClientExchange extends Exchange<ClientStream> {
   get waitingFor(): WaitingFor {
     if (this.outcome !== undefined) return 'nothing';
     if (this.place !== undefined) return 'pool';
+    // Once the response is all here, an upload that stalls cannot be the consumer's doing.
+    if (this.inputState === 'ended') return this.outputWait ?? 'consumer';
     // A consumer that stalls makes an echoing server stall the upload, and that is not the server's doing.
-    const { input } = this;
-    if (input !== undefined && (input.state === 'ending' || (input.state === 'open' && !input.starving))) {
-      return 'consumer';
-    }
+    if (this.input?.starving === false) return 'consumer';
     return this.outputWait ?? 'peer';
   }
 
-  /** Only what can be sent again, and cannot hold the connection, may share it (RFC 9112 9.3.2). */
   get isPipelinable(): boolean {
-    const { method, body, trailers, fields } = this.request;
-    const isPlain = (body ?? trailers ?? fields.upgrade) === undefined && !fields.closes;
-    return isPlain && IDEMPOTENT_METHODS.has(method) && this.retries === undefined;
+    return this.retries === undefined && mayBePipelined(this.request);
+  }
+
+  /** A body that fits the buffer frees its connection and ends its exchange unaided. */
+  get responseFitsBuffer(): boolean {
+    return (this.responseLength ?? Infinity) < this.context.limits.streamBufferBytes;
   }
 
   override get onBytesWritten(): ((bytes: number) => void) | undefined {
@@ -108,24 +81,17 @@ export class ClientExchange extends Exchange<ClientStream> {
   }
 
   protected get isInputSettled(): boolean {
-    return this.inputState === 'ended' && !(this.input?.hasConsumer && this.input.state === 'ending');
+    return this.inputState === 'ended' && !this.isDeliveryPending;
   }
 
   /** Makes the body for the next attempt. False if that has failed the exchange. */
   prepareAttempt(): boolean {
     try {
-      const { body, fields, method } = this.request;
-      const payload = (this.payload ??= toPayload(body));
-      this.length = agreedLength(fields.length, payload);
-      fields.defaultContentType(payload.contentType);
-      fields.announcesTrailers ||= this.trailers !== undefined;
-      fields.expectsContinue &&= this.length !== 0;
-      if (this.length !== 0 && (method === 'CONNECT' || fields.upgrade !== undefined)) {
-        throw invalidArgument('A CONNECT or Upgrade request cannot have a body; write to the tunnel instead');
-      }
+      this.length = fitFieldsToBody(this.request, (this.payload ??= toPayload(this.request.body)));
     } catch (thrown) {
       this.fail(toHttpError(thrown, 'SOURCE_FAILED', 'The body function threw'));
     }
+    if (this.ledger.forcedBy !== undefined) this.fail(this.ledger.forcedBy);
     if (this.outcome !== undefined) this.dropPayload(this.error);
     return this.outcome === undefined;
   }
@@ -157,10 +123,7 @@ export class ClientExchange extends Exchange<ClientStream> {
 
   informationReceived(head: ResponseHead): void {
     const { maxInterimResponses } = this.context.limits;
-    if (++this.interimResponses > maxInterimResponses) {
-      const message = `The server sent more than ${maxInterimResponses} interim responses (maxInterimResponses)`;
-      return this.fail(remoteError('FLOOD', message));
-    }
+    if (++this.interimResponses > maxInterimResponses) return this.fail(tooManyInterimResponses(maxInterimResponses));
     if (channels.head.hasSubscribers) this.publishHead('received', head.status, head.headers.fields);
     try {
       this.handler.informationReceived?.(head);
@@ -176,12 +139,15 @@ export class ClientExchange extends Exchange<ClientStream> {
     this.acceptHead(head);
     this.responseLength = length;
     const { buffer } = this;
+    this.holdOutcome();
     try {
       const consumer = this.handler.responseReceived(head) ?? DISCARD;
+      this.awaitsDelivery = consumer !== READ_LATER || !this.responseFitsBuffer;
       if (consumer !== READ_LATER) buffer.attach(consumer);
     } catch (thrown) {
-      return this.callbackThrew(thrown);
+      this.callbackThrew(thrown);
     }
+    this.releaseOutcome();
     // A server that starts a successful response without a 100 is reading as it writes; any other has declined.
     if (this.isHeldForContinue && head.status < 300) this.sendBody();
     this.isHeldForContinue = false;
@@ -219,8 +185,10 @@ export class ClientExchange extends Exchange<ClientStream> {
 
   override outputSent(): void {
     this.outputState = 'sent';
+    const isNews = !this.wasSentWhole && this.outcome === undefined && !this.isTunnel;
+    this.wasSentWhole = true;
     try {
-      if (this.outcome === undefined && !this.isTunnel) this.handler.requestCompleted?.();
+      if (isNews) this.handler.requestCompleted?.();
     } catch (thrown) {
       return this.callbackThrew(thrown);
     }
@@ -242,13 +210,7 @@ export class ClientExchange extends Exchange<ClientStream> {
       this.stopUpload();
       return this.settle();
     }
-    if (
-      this.status === 0 &&
-      this.interimResponses === 0 &&
-      this.canReplay &&
-      this.queue !== undefined &&
-      !this.ledger.isForced
-    ) {
+    if (this.status === 0 && this.interimResponses === 0 && this.canReplay && this.queue !== undefined) {
       this.retries ??= new RetryBudget();
       if (this.retries.allows(fate, this.request.method)) return this.retry(error);
     }
@@ -281,11 +243,9 @@ export class ClientExchange extends Exchange<ClientStream> {
   /** The one timeout that also runs while it waits in a queue or a pipeline. */
   checkTotalTimeout(time: number): number {
     const { totalTimeoutMs } = this.timeouts;
-    if (time >= this.startedAt + totalTimeoutMs) {
-      const message = `Not finished after ${totalTimeoutMs} ms, waiting for the ${this.waitingFor} (totalTimeoutMs)`;
-      this.fail(new HttpError('TOTAL_TIMEOUT', message));
-    }
-    return this.startedAt + totalTimeoutMs;
+    const dueAt = this.startedAt + totalTimeoutMs;
+    if (time >= dueAt) this.fail(totalTimeout(totalTimeoutMs, this.waitingFor));
+    return dueAt;
   }
 
   checkTimeouts(time: number): number {
@@ -297,8 +257,7 @@ export class ClientExchange extends Exchange<ClientStream> {
       if (time >= dueAt) this.sendBody();
     } else if (this.status === 0 && this.outputWait === undefined) {
       dueAt = this.progressAt + headTimeoutMs;
-      const message = `No response after ${headTimeoutMs} ms of waiting for the peer (headTimeoutMs)`;
-      if (time >= dueAt) this.fail(remoteError('HEAD_TIMEOUT', message));
+      if (time >= dueAt) this.fail(noResponse(headTimeoutMs));
     } else {
       dueAt = this.checkProgress(time, progressTimeoutMs);
     }
@@ -357,9 +316,10 @@ export class ClientExchange extends Exchange<ClientStream> {
   private retryWithoutExpect(): void {
     const error = remoteError('REFUSED', 'The server does not support Expect: 100-continue');
     this.request.fields.expectsContinue = false;
+    this.processed = 'maybe';
     (this.retries ??= new RetryBudget()).attempts++;
     this.abortStream(error);
-    this.retry(error);
+    if (this.outcome === undefined) this.retry(error);
   }
 
   private retry(cause: HttpError): void {
@@ -388,11 +348,4 @@ export class ClientExchange extends Exchange<ClientStream> {
   private callbackThrew(thrown: unknown): void {
     this.fail(toHttpError(thrown, 'CALLBACK_FAILED', 'A callback threw'));
   }
-}
-
-function uploadNotNeeded(): HttpError {
-  return new HttpError(
-    'BODY_DISCARDED',
-    'The server has answered without waiting for the rest of the upload',
-  );
 }

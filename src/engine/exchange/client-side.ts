@@ -7,10 +7,11 @@ import type { HttpError } from '../message/http-error.js';
 import type { HeadersInput } from '../message/http-headers.js';
 import type { OutgoingFields } from '../message/outgoing-fields.js';
 import type { ClientExchange } from './client-exchange.js';
-import type { RequestLine, TrailersInput } from './exchange.js';
+import type { RequestLine } from './exchange.js';
 import type { Connection, Ledger } from './ledger.js';
 import type { ClientLimits } from './limits.js';
 import type { InlineBody, Stream } from './stream.js';
+import type { TrailersInput } from './trailers.js';
 
 /** A request to send. */
 export interface OutgoingRequest {
@@ -31,7 +32,7 @@ export interface OutgoingRequest {
  */
 export interface ClientExchangeHandler {
   generateRequest(): OutgoingRequest;
-  /** The whole request has been handed to the connection. */
+  /** The whole request has been handed to a connection. Not repeated if the request is sent again. */
   requestCompleted?(): void;
   /** A 1xx response. */
   informationReceived?(head: ResponseHead): void;
@@ -53,6 +54,26 @@ export interface Progress {
   /** The body's length, if it is known. */
   readonly total: number | undefined;
 }
+
+export type ResponseCallbacks = Omit<ClientExchangeHandler, 'generateRequest'>;
+
+export interface ProgressCallbacks {
+  /** Called as the socket takes the request body; the kernel's buffer is the remaining lead. */
+  onUploadProgress?: (progress: Progress) => void;
+  /** Called as the response body arrives. */
+  onDownloadProgress?: (progress: Progress) => void;
+}
+
+/** The queue that an exchange waits in for a connection. */
+export interface ExchangeQueue {
+  resubmit(exchange: ClientExchange): void;
+  withdraw(exchange: ClientExchange): void;
+}
+
+export const DISCARD: DataConsumer = { initCapacity: () => Infinity, consume() {}, streamEnd() {}, failed() {} };
+
+/** Returned by `responseReceived` in place of a consumer, to leave the buffer to a `Body`. */
+export const READ_LATER: DataConsumer = { ...DISCARD };
 
 /** A request that has been checked and is ready for either protocol. */
 export interface PreparedRequest extends RequestLine {

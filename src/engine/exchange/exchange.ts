@@ -10,16 +10,13 @@ import { remoteError, toHttpError } from '../message/http-error.js';
 import type { HttpError } from '../message/http-error.js';
 import { HttpHeaders } from '../message/http-headers.js';
 import type { FieldList, HeadersInput } from '../message/http-headers.js';
-import { OutgoingFields } from '../message/outgoing-fields.js';
 import { now } from '../transport/deadline.js';
 import { channels, nextId } from './diagnostics.js';
 import type { ExchangeInfo, WaitingFor } from './diagnostics.js';
 import type { Ledger } from './ledger.js';
 import type { Stream } from './stream.js';
-
-/** Trailer fields, or a function that gives them once the body has been sent. */
-export type TrailersInput =
-  HeadersInput | (() => HeadersInput | undefined | Promise<HeadersInput | undefined>);
+import { trailerFields } from './trailers.js';
+import type { TrailersInput } from './trailers.js';
 
 /** What identifies a request in diagnostics. */
 export interface RequestLine {
@@ -60,8 +57,10 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
   protected trailers: TrailersInput | undefined = undefined;
   protected progressAt = 0;
   protected isTunnel = false;
-  /** While a callback that may yet return a consumer is running, the exchange must not complete. */
-  protected isAwaitingConsumer = false;
+  /** Whether a consumer must hear the end before the outcome is given. Otherwise the buffer can be read later. */
+  protected awaitsDelivery = false;
+  /** While a callback that may yet return a consumer is running, the outcome is held back. */
+  private isAwaitingConsumer = false;
   private wasStarving = false;
 
   constructor(protected readonly ledger: Ledger) {
@@ -239,12 +238,29 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
     stream?.abort(error);
   }
 
+  protected get isDeliveryPending(): boolean {
+    const { input } = this;
+    return this.awaitsDelivery && input!.hasConsumer && (input!.state === 'open' || input!.state === 'ending');
+  }
+
+  /** Comes before a callback that returns a consumer, which must not be attached after the release. */
+  protected holdOutcome(): void {
+    this.isAwaitingConsumer = true;
+  }
+
+  protected releaseOutcome(): void {
+    this.isAwaitingConsumer = false;
+    if (this.outcome === undefined) this.settle();
+    else this.conclude();
+  }
+
   protected settle(): void {
     if (this.outcome !== undefined || this.outputState !== 'sent' || this.isAwaitingConsumer) return;
     const isSettled = this.isInputSettled;
     if (isSettled) this.outcome = 'completed';
-    else if (this.inputState === 'ended') this.ledger.undelivered.add(this);
-    else return;
+    else if (this.inputState !== 'ended') return;
+    else if (this.ledger.forcedBy !== undefined) return this.fail(this.ledger.forcedBy);
+    else this.ledger.undelivered.add(this);
     this.releaseStream();
     if (isSettled) this.conclude();
   }
@@ -254,7 +270,7 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
     this.outflow?.stop(error);
     if (this.inputState === 'ended') this.buffer.fail(error);
     else this.input?.fail(error);
-    this.conclude();
+    if (!this.isAwaitingConsumer) this.conclude();
   }
 
   private startOutflow(producer: DataProducer, length: number | undefined): void {
@@ -274,33 +290,3 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
   }
 }
 
-/** The end of the contract's last rule, for handlers of either role. What they throw can no longer fail anything. */
-export function tellOutcome(
-  handler: { responseCompleted?(): void; failed(error: HttpError): void; releaseResources?(): void },
-  error: HttpError | undefined,
-  onThrow?: (thrown: unknown) => void,
-): void {
-  try {
-    if (error === undefined) handler.responseCompleted?.();
-    else handler.failed(error);
-  } catch (thrown) {
-    onThrow?.(thrown);
-  }
-  try {
-    handler.releaseResources?.();
-  } catch (thrown) {
-    onThrow?.(thrown);
-  }
-}
-
-/** Framing and connection fields have no place in trailers (RFC 9110 6.5.1), and are dropped. */
-function trailerFields(
-  fromProducer: FieldList | undefined,
-  given: HeadersInput | undefined,
-): FieldList | undefined {
-  if (fromProducer === undefined && given === undefined) return undefined;
-  const fields = [new HttpHeaders(undefined, fromProducer ?? []), given].flatMap(
-    (part) => new OutgoingFields(part).list,
-  );
-  return fields.length === 0 ? undefined : fields;
-}

@@ -45,8 +45,8 @@ export class Ledger {
   readonly budget: MemoryBudget;
   completed = 0;
   failed = 0;
-  /** The grace has run out, so nothing is tried again. */
-  isForced = false;
+  /** Set once the grace has run out or all is closed. Whatever would start or wait after that fails with it. */
+  forcedBy: HttpError | undefined = undefined;
   private closing: { done: Promise<void>; resolve(): void; force?(error: HttpError): void } | undefined;
   private activeExchanges = 0;
   private readonly grace = new Deadline({ checkTimeouts: () => this.force() });
@@ -123,16 +123,21 @@ export class Ledger {
   }
 
   private force(): number {
-    const error = new HttpError('CLOSED', `The ${this.role} was closed before the exchange ended (graceMs)`);
-    this.isForced = true;
+    const error = this.refuseTheRest();
     this.closing?.force?.(error);
     for (const connection of this.connections) connection.destroy(error);
     for (const exchange of this.undelivered) exchange.fail(error);
     return Infinity;
   }
 
+  private refuseTheRest(): HttpError {
+    const message = `The ${this.role} was closed before the exchange ended (graceMs)`;
+    return (this.forcedBy ??= new HttpError('CLOSED', message));
+  }
+
   private checkClosed(): void {
     if (this.closing === undefined || this.connections.size > 0 || this.activeExchanges > 0) return;
+    this.refuseTheRest();
     this.grace.clear();
     this.closing.resolve();
   }

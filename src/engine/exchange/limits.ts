@@ -171,3 +171,7 @@ export function checkedProtocol(protocol: unknown = 'auto'): 'auto' | 'http/1.1'
   if (protocol === 'auto' || protocol === 'http/1.1' || protocol === 'h2') return protocol;
   throw invalidArgument(`protocol must be 'auto', 'http/1.1' or 'h2', not ${String(protocol)}`);
 }
+
+export function checkCallback(name: string, value: unknown): void {
+  if (value !== undefined && typeof value !== 'function') throw invalidArgument(`${name} must be a function`);
+}

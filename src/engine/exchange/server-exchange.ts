@@ -1,36 +1,26 @@
 import { pipeline } from 'node:stream';
 import type { Duplex } from 'node:stream';
 import { Body } from '../body/body.js';
-import { agreedLength, discardBody, discardPayload, isWhole, toPayload } from '../body/payload.js';
-import type { OutgoingBody, Payload } from '../body/payload.js';
+import { agreedLength, discardPayload, isWhole, toPayload } from '../body/payload.js';
+import type { Payload } from '../body/payload.js';
 import type { DataConsumer } from '../flow/contract.js';
-import { isBodiless, opensTunnel } from '../message/heads.js';
+import { StreamBuffer } from '../flow/stream-buffer.js';
+import { isBodiless } from '../message/heads.js';
 import type { ReceivedRequest } from '../message/heads.js';
 import { HttpError, invalidArgument, quote, remoteError, toHttpError } from '../message/http-error.js';
 import type { HeadersInput } from '../message/http-headers.js';
 import { OutgoingFields } from '../message/outgoing-fields.js';
-import { reasonPhrase } from '../message/status.js';
 import { now } from '../transport/deadline.js';
 import { channels } from './diagnostics.js';
 import type { WaitingFor } from './diagnostics.js';
 import { Exchange } from './exchange.js';
-import type { TrailersInput } from './exchange.js';
 import { checkedLimit } from './limits.js';
+import { checkedStatus, discardReply, failureReply, lengthToAnnounce } from './reply.js';
+import type { Reply } from './reply.js';
 import type { ConnectionInfo, ServerContext, ServerStream } from './server-side.js';
 
-/** What a handler answers with. A client's response is a valid one. */
-export interface Reply {
-  /** Default 200. */
-  status?: number;
-  headers?: HeadersInput;
-  body?: OutgoingBody;
-  trailers?: TrailersInput;
-  /**
-   * With status 101, or 2xx to a CONNECT: a function that is handed the tunnel, or a stream to join it to.
-   * Bytes that the client sent early come first.
-   */
-  tunnel?: Duplex | ((socket: Duplex) => void);
-}
+export { failureReply };
+export type { Reply };
 
 /** Hears the outcome, once. */
 export interface OutcomeObserver {
@@ -45,18 +35,6 @@ const ORDINARY_ENDINGS: ReadonlySet<string> = new Set([
   'CLOSED',
 ]);
 
-/** The reply to a failure. It tells the client the cause only when the fault is the client's. */
-export function failureReply(error: HttpError): {
-  status: number;
-  text: string;
-  headers: Record<string, string>;
-} {
-  const status =
-    Number.isInteger(error.status) && error.status >= 400 && error.status <= 599 ? error.status : 500;
-  const headers = { 'content-type': 'text/plain; charset=utf-8', 'x-content-type-options': 'nosniff' };
-  return { status, text: `${status < 500 ? error.message : reasonPhrase(status)}\n`, headers };
-}
-
 /** An exchange as the server sees it. */
 export class ServerExchange extends Exchange<ServerStream> {
   observer: OutcomeObserver | undefined = undefined;
@@ -67,8 +45,6 @@ export class ServerExchange extends Exchange<ServerStream> {
   progressTimeoutMs: number;
   /** The client is holding its body back until it sees 100 Continue. */
   owesContinue: boolean;
-  /** A consumer given to the exchange itself must hear the end before the outcome; a `Body` can be read later. */
-  private awaitsDelivery = false;
 
   constructor(
     readonly context: ServerContext,
@@ -109,7 +85,7 @@ export class ServerExchange extends Exchange<ServerStream> {
 
   protected get isInputSettled(): boolean {
     if (this.inputState !== 'ended') return !this.isReadingInput;
-    return !this.awaitsDelivery || this.input!.state !== 'ending';
+    return !this.isDeliveryPending;
   }
 
   /** Hands the request to the application, or to `reply` for a pushed one that has its answer already. */
@@ -124,17 +100,20 @@ export class ServerExchange extends Exchange<ServerStream> {
 
   /** Runs a callback that returns the consumer for the body, or nothing to discard it. */
   consumeWith(choose: () => DataConsumer | undefined): void {
-    this.isAwaitingConsumer = true;
+    this.holdOutcome();
     try {
       const consumer = choose();
-      this.awaitsDelivery = consumer !== undefined;
-      if (consumer !== undefined) this.buffer.attach(consumer);
-      else this.buffer.cancel(discarded());
+      // What follows a CONNECT or an accepted upgrade is the tunnel's, and the request itself has no body.
+      const isForTunnel = this.isTunnel || this.head.method === 'CONNECT';
+      const buffer = isForTunnel ? new StreamBuffer(this) : this.buffer;
+      this.awaitsDelivery = consumer !== undefined && !isForTunnel;
+      if (isForTunnel) buffer.end(undefined);
+      if (consumer !== undefined) buffer.attach(consumer);
+      else if (!isForTunnel) buffer.cancel(discarded());
     } catch (thrown) {
       this.handlerThrew(thrown);
     }
-    this.isAwaitingConsumer = false;
-    this.settle();
+    this.releaseOutcome();
   }
 
   handlerSettled(): void {
@@ -161,23 +140,22 @@ export class ServerExchange extends Exchange<ServerStream> {
   push(target: string, headers: HeadersInput | undefined, reply: Reply | undefined): boolean {
     const pushed =
       this.outputState === 'sent' ? undefined : this.stream?.push(target, new OutgoingFields(headers));
-    if (pushed === undefined) discardBody(reply?.body);
+    if (pushed === undefined) discardReply(reply);
     else pushed.start(reply);
     return pushed !== undefined;
   }
 
   respond(reply: Reply): void {
-    if (this.stream === undefined || this.status !== 0) return this.discardReply(reply);
+    if (this.stream === undefined || this.status !== 0) return discardReply(reply, this.error);
     let payload: Payload | undefined;
     try {
-      const status = this.checkedStatus(reply);
+      const status = checkedStatus(reply, this.head);
       const fields = new OutgoingFields(reply.headers);
       if (reply.tunnel !== undefined) return this.respondWithTunnel(status, fields, reply.tunnel);
       payload = toPayload(reply.body);
-      this.trailers = reply.trailers;
-      this.send(status, fields, payload);
+      this.send(status, fields, payload, reply.trailers);
     } catch (thrown) {
-      if (payload === undefined) this.discardReply(reply);
+      if (payload === undefined) discardReply(reply);
       else discardPayload(payload);
       this.handlerThrew(thrown);
     }
@@ -260,35 +238,19 @@ export class ServerExchange extends Exchange<ServerStream> {
     this.releaseStream();
   }
 
-  private checkedStatus(reply: Reply): number {
-    if (typeof reply !== 'object' || reply === null) {
-      throw invalidArgument(`A handler must return a reply such as { body }, not ${typeof reply}`);
-    }
-    const { status = 200 } = reply;
-    if (!Number.isInteger(status) || status > 999 || (status < 200 && status !== 101)) {
-      throw invalidArgument(`A reply's status must be a whole number from 200 to 999, not ${String(status)}`);
-    }
-    if (opensTunnel(this.head.method, status) !== (reply.tunnel !== undefined)) {
-      throw invalidArgument('A reply has a tunnel exactly when its status is 101, or 2xx to a CONNECT');
-    }
-    if (status === 101 && this.head.upgrade === undefined) {
-      throw invalidArgument('Status 101 needs an HTTP/1.1 request that asked for an upgrade');
-    }
-    return status;
-  }
-
-  private send(status: number, fields: OutgoingFields, payload: Payload): void {
+  private send(status: number, fields: OutgoingFields, payload: Payload, trailers: Reply['trailers']): void {
     const bodiless = isBodiless(this.head.method, status);
     const length = bodiless
       ? lengthToAnnounce(status, fields, payload)
       : agreedLength(fields.length, payload);
     const { stream } = this;
-    // A body function may have ended the exchange.
-    if (stream === undefined) return discardPayload(payload, this.error);
+    // A body function may have ended the exchange, or answered it.
+    if (stream === undefined || this.status !== 0) return discardPayload(payload, this.error);
     if (status !== 204 && status !== 304) fields.defaultContentType(payload.contentType);
-    fields.announcesTrailers ||= this.trailers !== undefined;
+    this.trailers = trailers;
+    fields.announcesTrailers ||= trailers !== undefined;
     const { content } = payload;
-    const fitsWhole = isWhole(content) && this.trailers === undefined && stream.canSendWhole(content.length);
+    const fitsWhole = isWhole(content) && trailers === undefined && stream.canSendWhole(content.length);
     const inline = bodiless ? '' : fitsWhole ? content : undefined;
     // A streamed reply may be about to read the request, and 100 cannot follow the final head.
     if (this.owesContinue && !bodiless && !isWhole(content) && status < 300) this.inform(100);
@@ -329,11 +291,6 @@ export class ServerExchange extends Exchange<ServerStream> {
     stream.demandChanged();
     return socket;
   }
-
-  private discardReply(reply: Reply | undefined): void {
-    discardBody(reply?.body, this.error);
-    if (typeof reply?.tunnel === 'object') reply.tunnel.destroy();
-  }
 }
 
 function discarded(): HttpError {
@@ -341,10 +298,4 @@ function discarded(): HttpError {
     'BODY_DISCARDED',
     'The request body was discarded, since nothing was reading it when the reply ended',
   );
-}
-
-/** HEAD and 304 may state the length of the body that they leave out (RFC 9110 8.6). */
-function lengthToAnnounce(status: number, fields: OutgoingFields, payload: Payload): number | undefined {
-  if (status === 204) return undefined;
-  return fields.length ?? (status === 304 ? undefined : payload.length || undefined);
 }

@@ -1,8 +1,9 @@
 import type { Duplex } from 'node:stream';
 import type { WaitingFor } from '../exchange/diagnostics.js';
-import { tellOutcome } from '../exchange/exchange.js';
-import type { Reply, ServerExchange } from '../exchange/server-exchange.js';
+import type { Reply } from '../exchange/reply.js';
+import type { ServerExchange } from '../exchange/server-exchange.js';
 import type { ConnectionInfo } from '../exchange/server-side.js';
+import { tellOutcome } from '../exchange/tell-outcome.js';
 import type { DataConsumer } from '../flow/contract.js';
 import type { RequestHead } from '../message/heads.js';
 import { abortError, invalidArgument } from '../message/http-error.js';

@@ -3,7 +3,7 @@ import type { Server as NetServer, Socket } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
 import type { TlsOptions } from 'node:tls';
 import type { ServerLimits } from '../exchange/limits.js';
-import { HttpError, describe, remoteError } from '../message/http-error.js';
+import { HttpError, describe, invalidArgument, remoteError } from '../message/http-error.js';
 
 /** Where and how to listen. */
 export interface ListenOptions {
@@ -33,6 +33,22 @@ const ALPN = {
 };
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
+/** Left to Node, an empty host would mean every interface. */
+export function checkListenOptions({ port = 0, host, socketPath }: ListenOptions): void {
+  if (!/^\d{1,5}$/.test(String(port)) || port > 65_535) {
+    throw invalidArgument(`port must be a whole number from 0 to 65535, not ${String(port)}`);
+  }
+  for (const [name, value] of Object.entries({ host, socketPath })) {
+    if (value !== undefined && (typeof value !== 'string' || value === '')) {
+      throw invalidArgument(`${name} must be a string that is not empty`);
+    }
+  }
+}
+
+export function tooManyConnections(limit: number): HttpError {
+  return remoteError('REFUSED', `A connection was refused with ${limit} open (maxConnections)`);
+}
+
 /** The listening socket, and the TLS handshakes that have not yet become connections. */
 export class Listener {
   readonly netServer: NetServer;
@@ -50,14 +66,7 @@ export class Listener {
         ? createServer(socketOptions, (socket) => events.accept(socket))
         : this.secureServer(socketOptions, limits);
     if (limits.maxConnections !== Infinity) this.netServer.maxConnections = limits.maxConnections;
-    this.netServer.on('drop', () => {
-      events.report(
-        remoteError(
-          'REFUSED',
-          `A connection was refused with ${limits.maxConnections} open (maxConnections)`,
-        ),
-      );
-    });
+    this.netServer.on('drop', () => events.report(tooManyConnections(limits.maxConnections)));
   }
 
   listen(): Promise<void> {

@@ -1,6 +1,7 @@
 import { Body } from '../body/body.js';
 import type { WaitingFor } from '../exchange/diagnostics.js';
-import type { OutcomeObserver, Reply, ServerExchange } from '../exchange/server-exchange.js';
+import type { Reply } from '../exchange/reply.js';
+import type { OutcomeObserver, ServerExchange } from '../exchange/server-exchange.js';
 import type { ConnectionInfo } from '../exchange/server-side.js';
 import type { HttpVersion, RequestHead } from '../message/heads.js';
 import type { HttpError } from '../message/http-error.js';

@@ -5,7 +5,7 @@ import { TLSSocket } from 'node:tls';
 import { nextId } from '../exchange/diagnostics.js';
 import { Ledger } from '../exchange/ledger.js';
 import type { CloseOptions, Stats } from '../exchange/ledger.js';
-import { SERVER_DEFAULTS, checkedProtocol, resolveLimits } from '../exchange/limits.js';
+import { SERVER_DEFAULTS, checkCallback, checkedProtocol, resolveLimits } from '../exchange/limits.js';
 import type { ServerLimits } from '../exchange/limits.js';
 import type { ServerExchange } from '../exchange/server-exchange.js';
 import type { ConnectionInfo, ServerConnection, ServerContext } from '../exchange/server-side.js';
@@ -17,7 +17,7 @@ import { now } from '../transport/deadline.js';
 import { Transport } from '../transport/transport.js';
 import { dispatchToExchangeHandlers, dispatchToHandler } from './handlers.js';
 import type { Dispatch, Handler, ServerExchangeHandler, UpgradeHook } from './handlers.js';
-import { Listener } from './listener.js';
+import { Listener, checkListenOptions, tooManyConnections } from './listener.js';
 import type { ListenOptions } from './listener.js';
 import { ProtocolDetector } from './protocol-detector.js';
 
@@ -66,6 +66,9 @@ class RunningServer implements Server, ServerContext {
   ) {
     this.limits = resolveLimits(SERVER_DEFAULTS, options);
     this.protocol = checkedProtocol(options.protocol);
+    checkCallback('onError', options.onError);
+    checkCallback('onUpgrade', options.onUpgrade);
+    checkListenOptions(options);
     this.ledger = new Ledger('server', this.limits.maxTotalBufferBytes);
     this.bodyRules = { role: 'request', maxCollectedBytes: this.limits.maxCollectedBytes } as const;
     try {
@@ -86,7 +89,11 @@ class RunningServer implements Server, ServerContext {
   }
 
   accept(socket: Duplex): void {
-    if (socket.destroyed) return;
+    if (socket.destroyed || this.ledger.forcedBy !== undefined) return void socket.destroy();
+    if (this.ledger.connections.size >= this.limits.maxConnections) {
+      socket.destroy();
+      return this.report(tooManyConnections(this.limits.maxConnections));
+    }
     const { remoteAddress, remotePort } = socket as Partial<Socket>;
     const tls = socket instanceof TLSSocket ? socket : undefined;
     const transport = new Transport(socket);

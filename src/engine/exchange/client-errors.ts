@@ -1,0 +1,21 @@
+import { HttpError, remoteError } from '../message/http-error.js';
+import type { WaitingFor } from './diagnostics.js';
+
+export function totalTimeout(timeoutMs: number, waitingFor: WaitingFor): HttpError {
+  const message = `Not finished after ${timeoutMs} ms, waiting for the ${waitingFor} (totalTimeoutMs)`;
+  return new HttpError('TOTAL_TIMEOUT', message);
+}
+
+export function noResponse(timeoutMs: number): HttpError {
+  const message = `No response after ${timeoutMs} ms of waiting for the peer (headTimeoutMs)`;
+  return remoteError('HEAD_TIMEOUT', message);
+}
+
+export function tooManyInterimResponses(limit: number): HttpError {
+  return remoteError('FLOOD', `The server sent more than ${limit} interim responses (maxInterimResponses)`);
+}
+
+export function uploadNotNeeded(): HttpError {
+  const message = 'The server has answered without waiting for the rest of the upload';
+  return new HttpError('BODY_DISCARDED', message);
+}

@@ -1,0 +1,67 @@
+import type { Duplex } from 'node:stream';
+import { discardBody } from '../body/payload.js';
+import type { OutgoingBody, Payload } from '../body/payload.js';
+import { opensTunnel } from '../message/heads.js';
+import type { ReceivedRequest } from '../message/heads.js';
+import { invalidArgument } from '../message/http-error.js';
+import type { HttpError } from '../message/http-error.js';
+import type { HeadersInput } from '../message/http-headers.js';
+import type { OutgoingFields } from '../message/outgoing-fields.js';
+import { reasonPhrase } from '../message/status.js';
+import type { TrailersInput } from './trailers.js';
+
+/** What a handler answers with. A client's response is a valid one. */
+export interface Reply {
+  /** Default 200. */
+  status?: number;
+  headers?: HeadersInput;
+  body?: OutgoingBody;
+  trailers?: TrailersInput;
+  /**
+   * With status 101, or 2xx to a CONNECT: a function that is handed the tunnel, or a stream to join it to.
+   * Bytes that the client sent early come first.
+   */
+  tunnel?: Duplex | ((socket: Duplex) => void);
+}
+
+  export function checkedStatus(reply: Reply, request: ReceivedRequest): number {
+    if (typeof reply !== 'object' || reply === null) {
+      throw invalidArgument(`A handler must return a reply such as { body }, not ${reply === null ? 'null' : typeof reply}`);
+    }
+    const { status = 200 } = reply;
+    if (!Number.isInteger(status) || status > 999 || (status < 200 && status !== 101)) {
+      throw invalidArgument(`A reply's status must be a whole number from 200 to 999, not ${String(status)}`);
+    }
+    if (opensTunnel(request.method, status) !== (reply.tunnel !== undefined)) {
+      throw invalidArgument('A reply has a tunnel exactly when its status is 101, or 2xx to a CONNECT');
+    }
+    if (status === 101 && request.upgrade === undefined) {
+      throw invalidArgument('Status 101 needs an HTTP/1.1 request that asked for an upgrade');
+    }
+    return status;
+  }
+
+
+/** HEAD and 304 may state the length of the body that they leave out (RFC 9110 8.6). */
+export function lengthToAnnounce(status: number, fields: OutgoingFields, payload: Payload): number | undefined {
+  if (status === 204) return undefined;
+  return fields.length ?? (status === 304 ? undefined : payload.length || undefined);
+}
+
+/** The reply to a failure. It tells the client the cause only when the fault is the client's. */
+export function failureReply(error: HttpError): {
+  status: number;
+  text: string;
+  headers: Record<string, string>;
+} {
+  const status =
+    Number.isInteger(error.status) && error.status >= 400 && error.status <= 599 ? error.status : 500;
+  const headers = { 'content-type': 'text/plain; charset=utf-8', 'x-content-type-options': 'nosniff' };
+  return { status, text: `${status < 500 ? error.message : reasonPhrase(status)}\n`, headers };
+}
+
+/** Closes what a reply holds, when it will not be sent. */
+export function discardReply(reply: Reply | undefined, error?: HttpError): void {
+  discardBody(reply?.body, error);
+  if (typeof reply?.tunnel === 'object') reply.tunnel?.destroy?.();
+}
