@@ -99,7 +99,9 @@ export function sourceOf(run, name, content) {
   const open = () => {
     const kind = random.pick([producer, producer, producer, iterable, iterable, nodeStream, webStream]);
     let closings = 0;
-    world.finalChecks.push(() => world.check(closings === 1, `${name}: ${kind.name} closed ${closings} times`));
+    world.finalChecks.push(() =>
+      world.check(closings === 1, `${name}: ${kind.name} closed ${closings} times`),
+    );
     return kind(run, name, pieces(random, content), (mayRepeat) => (closings = mayRepeat ? 1 : closings + 1));
   };
   if (random.chance(0.3)) return content;
@@ -181,7 +183,11 @@ export async function readBody(run, name, body, expected) {
   const { take, end } = receiver(world, name, expected);
   if (way === 'bytes') take(await body.bytes());
   else {
-    for await (const chunk of way === 'loop' ? body : way === 'node' ? body.toNodeStream() : body.toWebStream()) {
+    for await (const chunk of way === 'loop'
+      ? body
+      : way === 'node'
+        ? body.toNodeStream()
+        : body.toWebStream()) {
       take(chunk);
       run.point(`${name} chunk`);
       if (world.random.chance(0.3)) await world.pause();

@@ -72,7 +72,8 @@ class FaultRun {
     this.faultsLeft = 0;
     this.#checkAtRest();
     if (this.faults.length === 0 && !world.isReal) {
-      for (const { id, ending } of this.plans) world.check(ending === 'completed', `client ${id}: ${ending} without a fault`);
+      for (const { id, ending } of this.plans)
+        world.check(ending === 'completed', `client ${id}: ${ending} without a fault`);
     }
     for (const party of [this.client, this.server]) this.#close(party, world.random.pick([0, undefined]));
     const sockets = () => world.links.flatMap((link) => link.sockets).filter((socket) => !socket.destroyed);
@@ -125,7 +126,10 @@ class FaultRun {
 
   #findRealLinks() {
     const { links } = this.world;
-    for (const { transport } of [...this.client.context.ledger.connections, ...this.server.ledger.connections]) {
+    for (const { transport } of [
+      ...this.client.context.ledger.connections,
+      ...this.server.ledger.connections,
+    ]) {
       if (!links.some((link) => link.transport === transport)) links.push(new RealLink(transport));
     }
   }
@@ -161,7 +165,9 @@ class FaultRun {
       'close client': () => this.#close(this.client, random.pick([0, 5000])),
       'close server': () => this.#close(this.server, random.pick([0, 5000])),
       // Timers never fire inside a callback.
-      ...(isBetweenTurns && { 'time out': () => this.world.skip(random.pick([300, 11_000, 61_000, 301_000])) }),
+      ...(isBetweenTurns && {
+        'time out': () => this.world.skip(random.pick([300, 11_000, 61_000, 301_000])),
+      }),
     };
     const fault = random.pick(Object.keys(faults));
     this.#record(fault);
@@ -174,9 +180,13 @@ class FaultRun {
     const exchanges = () => [...client.stats().exchanges, ...server.stats().exchanges];
     const isOver = () => this.#unfinished.size === 0 && exchanges().length === 0;
     // A tunnel may be silent for as long as it likes, so on a broken path it is for its holder to end it.
-    const endTunnels = () => this.faults.some((fault) => /^(stall|half-close|close)$/.test(fault)) && this.tunnels.splice(0).map((socket) => socket.destroy());
+    const endTunnels = () =>
+      this.faults.some((fault) => /^(stall|half-close|close)$/.test(fault)) &&
+      this.tunnels.splice(0).map((socket) => socket.destroy());
     if (await world.until(() => isOver() || void endTunnels())) return;
-    const waits = exchanges().map(({ role, method, waitingFor }) => `${role} ${method} for the ${waitingFor}`);
+    const waits = exchanges().map(
+      ({ role, method, waitingFor }) => `${role} ${method} for the ${waitingFor}`,
+    );
     world.check(false, `never ended: ${[...this.#unfinished].map(({ name }) => name)}; waiting: ${waits}`);
   }
 
@@ -184,9 +194,16 @@ class FaultRun {
     const { world, client, server } = this;
     const { origins } = client.stats();
     const slots = origins.reduce((sum, { connections, connecting }) => sum + connections + connecting, 0);
-    world.check(client.pool.slotsInUse === slots, `${client.pool.slotsInUse} pool slots for ${slots} connections`);
-    world.check(origins.every(({ queued }) => queued === 0) && client.pool.queued === 0, 'a request is still queued');
-    for (const party of [client, server]) world.check(party.stats().bufferGrowthBytes === 0, 'buffer budget left');
+    world.check(
+      client.pool.slotsInUse === slots,
+      `${client.pool.slotsInUse} pool slots for ${slots} connections`,
+    );
+    world.check(
+      origins.every(({ queued }) => queued === 0) && client.pool.queued === 0,
+      'a request is still queued',
+    );
+    for (const party of [client, server])
+      world.check(party.stats().bufferGrowthBytes === 0, 'buffer budget left');
   }
 }
 

@@ -12,16 +12,36 @@ test('every exchange ends cleanly, whatever fails and whenever', async () => {
   const { stdout } = await node([command, '--runs', '600', '--seed', '1']);
   const { onRealSockets, faults, endings } = JSON.parse(stdout);
   assert.ok(onRealSockets > 0);
-  for (const fault of ['close', 'half-close', 'reset', 'stall', 'cancel', 'time out', 'throw', 'close client', 'close server']) {
+  for (const fault of [
+    'close',
+    'half-close',
+    'reset',
+    'stall',
+    'cancel',
+    'time out',
+    'throw',
+    'close client',
+    'close server',
+  ]) {
     assert.ok(faults[fault] > 0, `no ${fault} was injected`);
   }
-  for (const code of ['completed', 'ABORTED', 'CONNECTION_CLOSED', 'STREAM_RESET', 'CALLBACK_FAILED', 'SOURCE_FAILED', 'CLOSED']) {
+  for (const code of [
+    'completed',
+    'ABORTED',
+    'CONNECTION_CLOSED',
+    'STREAM_RESET',
+    'CALLBACK_FAILED',
+    'SOURCE_FAILED',
+    'CLOSED',
+  ]) {
     assert.ok(endings[code] > 0, `no request ended as ${code}`);
   }
 });
 
 test('a seed replays its run', async () => {
-  const traces = await Promise.all([1, 2].map(() => node([command, '--runs', '5', '--seed', '263', '--trace'])));
+  const traces = await Promise.all(
+    [1, 2].map(() => node([command, '--runs', '5', '--seed', '263', '--trace'])),
+  );
   assert.match(traces[0].stdout, /FAULT/);
   assert.equal(traces[0].stdout, traces[1].stdout);
 });

@@ -6,7 +6,19 @@ import { consumerOf, outcomeCallbacks, randomContent, readBody, sourceOf } from 
 const EMPTY = Buffer.alloc(0);
 
 export function randomPlan(random, id) {
-  const method = random.pick(['GET', 'GET', 'GET', 'POST', 'POST', 'POST', 'POST', 'PUT', 'PUT', 'HEAD', 'CONNECT']);
+  const method = random.pick([
+    'GET',
+    'GET',
+    'GET',
+    'POST',
+    'POST',
+    'POST',
+    'POST',
+    'PUT',
+    'PUT',
+    'HEAD',
+    'CONNECT',
+  ]);
   const upload = method === 'GET' || method === 'HEAD' ? EMPTY : randomContent(random);
   const style = random.pick(['after-upload', 'after-upload', 'while-reading', 'unread', 'echo']);
   const status = method === 'CONNECT' || style !== 'unread' ? 200 : random.pick([200, 403]);
@@ -62,8 +74,14 @@ export function startRequest(run, plan) {
     plan.ending = error?.code ?? 'completed';
     release();
     world.finalChecks.push(() => {
-      world.check(error?.processed !== 'no' || plan.timesSeen === 0, `${name}: processed 'no', but a handler saw it`);
-      world.check(plan.timesSeen <= (plan.method === 'POST' ? 1 : 2), `${name}: handled ${plan.timesSeen} times`);
+      world.check(
+        error?.processed !== 'no' || plan.timesSeen === 0,
+        `${name}: processed 'no', but a handler saw it`,
+      );
+      world.check(
+        plan.timesSeen <= (plan.method === 'POST' ? 1 : 2),
+        `${name}: handled ${plan.timesSeen} times`,
+      );
       world.check(!signal || getEventListeners(signal, 'abort').length === 0, `${name}: abort listener left`);
     });
   };
@@ -75,11 +93,17 @@ export function startRequest(run, plan) {
 async function byPromise(run, name, plan, options) {
   const { world } = run;
   const onInformation = () => run.point(`${name} onInformation`);
-  const response = await run.client.request(run.urlOf(plan), { ...outgoing(run, plan), ...options, onInformation }).catch((error) => {
-    world.check(error instanceof HttpError && error.processed !== undefined, `${name}: rejected with ${error}`);
-    throw error;
-  });
-  if (response.tunnel) return void holdTunnel(run, `${name} tunnel`, response.tunnel).end(plan.upload).resume();
+  const response = await run.client
+    .request(run.urlOf(plan), { ...outgoing(run, plan), ...options, onInformation })
+    .catch((error) => {
+      world.check(
+        error instanceof HttpError && error.processed !== undefined,
+        `${name}: rejected with ${error}`,
+      );
+      throw error;
+    });
+  if (response.tunnel)
+    return void holdTunnel(run, `${name} tunnel`, response.tunnel).end(plan.upload).resume();
   run.cancellers.push(() => response.body.cancel());
   if (world.random.chance(0.3)) await world.pause();
   await readBody(run, `${name} body`, response.body, expectedContent(plan, response));

@@ -16,16 +16,25 @@ function before({ prototype }, method, change) {
 }
 
 const ways = {
-  'second outcome': () => before(ClientExchange, 'fail', (exchange) => exchange.outcome && exchange.reportOutcome()),
+  'second outcome': () =>
+    before(ClientExchange, 'fail', (exchange) => exchange.outcome && exchange.reportOutcome()),
   'source left open': () => (Outflow.prototype.stop = Outflow.prototype.close),
   'cut-off body ends': () => before(ClientExchange, 'streamFailed', ({ input }) => input?.end()),
   'processed is always no': () =>
     before(ClientExchange, 'fail', (exchange) => exchange.stream || (exchange.processed = 'no')),
-  'unsafe retry': () => (RetryBudget.prototype.allows = function () { return ++this.attempts < 2; }),
+  'unsafe retry': () =>
+    (RetryBudget.prototype.allows = function () {
+      return ++this.attempts < 2;
+    }),
   'slot is kept': () => before(Pool, 'returnSlot', (pool) => pool.slotsInUse++),
   'budget is kept': () => (MemoryBudget.prototype.giveBack = () => {}),
-  'timer is kept': () => before(ClientExchange, 'fail', () => new Deadline({ checkTimeouts: (time) => time + 1e6 }).noLaterThan(1e9)),
-  'listener is kept': () => before(ClientExchange, 'reportOutcome', (exchange) => (exchange.unwatchSignal = undefined)),
-  'callback escapes': () => before(ClientExchange, 'callbackThrew', (_exchange, thrown) => void Promise.reject(thrown)),
+  'timer is kept': () =>
+    before(ClientExchange, 'fail', () =>
+      new Deadline({ checkTimeouts: (time) => time + 1e6 }).noLaterThan(1e9),
+    ),
+  'listener is kept': () =>
+    before(ClientExchange, 'reportOutcome', (exchange) => (exchange.unwatchSignal = undefined)),
+  'callback escapes': () =>
+    before(ClientExchange, 'callbackThrew', (_exchange, thrown) => void Promise.reject(thrown)),
 };
 ways[process.env.SABOTAGE]();

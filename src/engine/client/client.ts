@@ -1,6 +1,11 @@
 import { discardBody } from '../body/payload.js';
 import { ClientExchange } from '../exchange/client-exchange.js';
-import type { ClientContext, ClientExchangeHandler, OutgoingRequest, ResponseCallbacks } from '../exchange/client-side.js';
+import type {
+  ClientContext,
+  ClientExchangeHandler,
+  OutgoingRequest,
+  ResponseCallbacks,
+} from '../exchange/client-side.js';
 import type { WaitingFor } from '../exchange/diagnostics.js';
 import { Ledger } from '../exchange/ledger.js';
 import type { CloseOptions, Stats } from '../exchange/ledger.js';
@@ -49,7 +54,8 @@ export class Client implements AsyncDisposable {
   private readonly intercepted: Send | undefined;
 
   constructor(options: ClientOptions = {}) {
-    if (typeof options !== 'object' || options === null) throw invalidArgument('A client takes an options object');
+    if (typeof options !== 'object' || options === null)
+      throw invalidArgument('A client takes an options object');
     const limits = resolveLimits(CLIENT_DEFAULTS, options);
     const { onPush, interceptors = [] } = options;
     checkCallback('onPush', onPush);
@@ -167,7 +173,8 @@ export class Client implements AsyncDisposable {
 }
 
 function intercept(interceptors: readonly Interceptor[], innermost: Send): Send | undefined {
-  const misuse = 'interceptors must be an array of functions, each of the form (next) => (request) => response';
+  const misuse =
+    'interceptors must be an array of functions, each of the form (next) => (request) => response';
   if (!(interceptors instanceof Array)) throw invalidArgument(misuse);
   if (interceptors.length === 0) return undefined;
   return interceptors.reduceRight((next, wrap) => {
@@ -178,7 +185,11 @@ function intercept(interceptors: readonly Interceptor[], innermost: Send): Send 
 }
 
 /** For a request that never became an exchange. */
-function refusal(thrown: unknown, request: Pick<OutgoingRequest, 'body'> | undefined, code: string): HttpError {
+function refusal(
+  thrown: unknown,
+  request: Pick<OutgoingRequest, 'body'> | undefined,
+  code: string,
+): HttpError {
   const error = amendError(toHttpError(thrown, code, 'The request could not be made'), {
     processed: 'no',
   });

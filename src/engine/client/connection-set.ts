@@ -41,13 +41,15 @@ export class ConnectionSet {
   take(exchange: ClientExchange): ClientConnection | undefined {
     for (const connection of this.multiplexed) if (connection.accepts()) return connection;
     if (this.idle.length > 0) return this.idle.pop();
-    if (this.isPipelining) for (const connection of this.all) if (connection.accepts(exchange)) return connection;
+    if (this.isPipelining)
+      for (const connection of this.all) if (connection.accepts(exchange)) return connection;
     return undefined;
   }
 
   /** Closes an unused connection, to free its slot. */
   evictIdle(): boolean {
-    const connection = this.idle.at(0) ?? this.multiplexed.find(({ activeExchanges }) => activeExchanges === 0);
+    const connection =
+      this.idle.at(0) ?? this.multiplexed.find(({ activeExchanges }) => activeExchanges === 0);
     connection?.retire();
     return connection !== undefined;
   }

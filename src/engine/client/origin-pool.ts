@@ -250,7 +250,10 @@ export class OriginPool implements ExchangeQueue, DialOwner {
     return {
       origin,
       // An origin with no connection is waiting for those of the others.
-      connections: connections.all.size > 0 ? connections.all : (this.totals.context.ledger.connections as Set<ClientConnection>),
+      connections:
+        connections.all.size > 0
+          ? connections.all
+          : (this.totals.context.ledger.connections as Set<ClientConnection>),
       served: isForAll ? Infinity : dials.size,
       openingSince: oldest?.startedAt ?? this.lastDialEndedAt,
     };

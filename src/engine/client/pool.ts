@@ -85,7 +85,8 @@ export class Pool implements PoolTotals {
 
   private evictOne(claimant: OriginPool): void {
     this.isEvicting = true;
-    for (const origin of this.origins.values()) if (origin !== claimant && origin.connections.evictIdle()) break;
+    for (const origin of this.origins.values())
+      if (origin !== claimant && origin.connections.evictIdle()) break;
     this.isEvicting = false;
   }
 

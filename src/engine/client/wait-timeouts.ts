@@ -31,7 +31,8 @@ export function checkWaiters(waiters: Waiter[], time: number, prospects: Prospec
     const isServed = position < served;
     const dueAt = isServed ? Math.max(since, openingSince) + connectTimeoutMs : since + poolTimeoutMs;
     if (time >= dueAt && isServed) exchange.fail(connectTimeout(origin, connectTimeoutMs));
-    else if (time >= dueAt) exchange.fail(poolTimeout(origin, poolTimeoutMs, (congestion ??= describeLoad(connections))));
+    else if (time >= dueAt)
+      exchange.fail(poolTimeout(origin, poolTimeoutMs, (congestion ??= describeLoad(connections))));
     // Which of the two applies can change without notice, so neither is slept through.
     else checkAt = Math.min(checkAt, totalDueAt, dueAt, time + connectTimeoutMs, time + poolTimeoutMs);
   }
@@ -39,7 +40,10 @@ export function checkWaiters(waiters: Waiter[], time: number, prospects: Prospec
 }
 
 export function connectTimeout(origin: Origin, timeoutMs: number): HttpError {
-  return remoteError('CONNECT_TIMEOUT', `No connection to ${origin.text} after ${timeoutMs} ms (connectTimeoutMs)`);
+  return remoteError(
+    'CONNECT_TIMEOUT',
+    `No connection to ${origin.text} after ${timeoutMs} ms (connectTimeoutMs)`,
+  );
 }
 
 function poolTimeout(origin: Origin, timeoutMs: number, cause: string): HttpError {

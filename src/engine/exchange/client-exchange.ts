@@ -123,7 +123,8 @@ export class ClientExchange extends Exchange<ClientStream> {
 
   informationReceived(head: ResponseHead): void {
     const { maxInterimResponses } = this.context.limits;
-    if (++this.interimResponses > maxInterimResponses) return this.fail(tooManyInterimResponses(maxInterimResponses));
+    if (++this.interimResponses > maxInterimResponses)
+      return this.fail(tooManyInterimResponses(maxInterimResponses));
     if (channels.head.hasSubscribers) this.publishHead('received', head.status, head.headers.fields);
     try {
       this.handler.informationReceived?.(head);

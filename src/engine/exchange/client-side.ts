@@ -70,7 +70,12 @@ export interface ExchangeQueue {
   withdraw(exchange: ClientExchange): void;
 }
 
-export const DISCARD: DataConsumer = { initCapacity: () => Infinity, consume() {}, streamEnd() {}, failed() {} };
+export const DISCARD: DataConsumer = {
+  initCapacity: () => Infinity,
+  consume() {},
+  streamEnd() {},
+  failed() {},
+};
 
 /** Returned by `responseReceived` in place of a consumer, to leave the buffer to a `Body`. */
 export const READ_LATER: DataConsumer = { ...DISCARD };

@@ -240,7 +240,9 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
 
   protected get isDeliveryPending(): boolean {
     const { input } = this;
-    return this.awaitsDelivery && input!.hasConsumer && (input!.state === 'open' || input!.state === 'ending');
+    return (
+      this.awaitsDelivery && input!.hasConsumer && (input!.state === 'open' || input!.state === 'ending')
+    );
   }
 
   /** Comes before a callback that returns a consumer, which must not be attached after the release. */
@@ -289,4 +291,3 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
     this.ledger.exchangeClosed(this, this.error);
   }
 }
-

@@ -24,26 +24,31 @@ export interface Reply {
   tunnel?: Duplex | ((socket: Duplex) => void);
 }
 
-  export function checkedStatus(reply: Reply, request: ReceivedRequest): number {
-    if (typeof reply !== 'object' || reply === null) {
-      throw invalidArgument(`A handler must return a reply such as { body }, not ${reply === null ? 'null' : typeof reply}`);
-    }
-    const { status = 200 } = reply;
-    if (!Number.isInteger(status) || status > 999 || (status < 200 && status !== 101)) {
-      throw invalidArgument(`A reply's status must be a whole number from 200 to 999, not ${String(status)}`);
-    }
-    if (opensTunnel(request.method, status) !== (reply.tunnel !== undefined)) {
-      throw invalidArgument('A reply has a tunnel exactly when its status is 101, or 2xx to a CONNECT');
-    }
-    if (status === 101 && request.upgrade === undefined) {
-      throw invalidArgument('Status 101 needs an HTTP/1.1 request that asked for an upgrade');
-    }
-    return status;
+export function checkedStatus(reply: Reply, request: ReceivedRequest): number {
+  if (typeof reply !== 'object' || reply === null) {
+    throw invalidArgument(
+      `A handler must return a reply such as { body }, not ${reply === null ? 'null' : typeof reply}`,
+    );
   }
-
+  const { status = 200 } = reply;
+  if (!Number.isInteger(status) || status > 999 || (status < 200 && status !== 101)) {
+    throw invalidArgument(`A reply's status must be a whole number from 200 to 999, not ${String(status)}`);
+  }
+  if (opensTunnel(request.method, status) !== (reply.tunnel !== undefined)) {
+    throw invalidArgument('A reply has a tunnel exactly when its status is 101, or 2xx to a CONNECT');
+  }
+  if (status === 101 && request.upgrade === undefined) {
+    throw invalidArgument('Status 101 needs an HTTP/1.1 request that asked for an upgrade');
+  }
+  return status;
+}
 
 /** HEAD and 304 may state the length of the body that they leave out (RFC 9110 8.6). */
-export function lengthToAnnounce(status: number, fields: OutgoingFields, payload: Payload): number | undefined {
+export function lengthToAnnounce(
+  status: number,
+  fields: OutgoingFields,
+  payload: Payload,
+): number | undefined {
   if (status === 204) return undefined;
   return fields.length ?? (status === 304 ? undefined : payload.length || undefined);
 }

@@ -5,7 +5,10 @@ import { invalidArgument } from '../message/http-error.js';
 import type { PreparedRequest } from './client-side.js';
 
 /** Makes the request's fields agree with the body of this attempt, and returns the length that it goes out with. */
-export function fitFieldsToBody({ method, fields, trailers }: PreparedRequest, payload: Payload): number | undefined {
+export function fitFieldsToBody(
+  { method, fields, trailers }: PreparedRequest,
+  payload: Payload,
+): number | undefined {
   const length = agreedLength(fields.length, payload);
   fields.defaultContentType(payload.contentType);
   fields.announcesTrailers ||= trailers !== undefined;
@@ -18,5 +21,7 @@ export function fitFieldsToBody({ method, fields, trailers }: PreparedRequest, p
 
 /** Only what can be sent again, and cannot hold the connection, may share it (RFC 9112 9.3.2). */
 export function mayBePipelined({ method, body, trailers, fields }: PreparedRequest): boolean {
-  return (body ?? trailers ?? fields.upgrade) === undefined && !fields.closes && IDEMPOTENT_METHODS.has(method);
+  return (
+    (body ?? trailers ?? fields.upgrade) === undefined && !fields.closes && IDEMPOTENT_METHODS.has(method)
+  );
 }

@@ -18,4 +18,3 @@ export function tellOutcome(
     onThrow?.(thrown);
   }
 }
-
