@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import { Deadline, now } from './deadline.js';
 import type { DeadlineOwner } from './deadline.js';
 import type { ReadTap } from './dial/read-tap.js';
+import { copyOfRead, readDirectly } from './direct-reads.js';
 import { Outbox } from './outbox.js';
 import { surviveBrokenWrites } from './write-errors.js';
 
@@ -43,6 +44,9 @@ function flushAll(): void {
 function onData(this: OwnedSocket, chunk: Buffer): void {
   this[OWNER].receive(chunk);
 }
+function onRead(this: Duplex, length: number): void {
+  (this as OwnedSocket)[OWNER].receive(copyOfRead(length));
+}
 function onEnd(this: OwnedSocket): void {
   this[OWNER].receiveEnd();
 }
@@ -82,8 +86,9 @@ export class Transport implements DeadlineOwner {
   }
 
   startReading(tap?: ReadTap): void {
-    if (tap === undefined) this.socket.on('data', onData).resume();
-    else tap.attach((chunk) => this.receive(chunk));
+    if (tap !== undefined) return tap.attach((chunk) => this.receive(chunk));
+    if (!readDirectly(this.socket, onRead)) this.socket.on('data', onData);
+    this.socket.resume();
   }
 
   /** Lets input be read to its end after the peer has stopped accepting output. */

@@ -1,7 +1,5 @@
 import type { OnReadOpts, Socket } from 'node:net';
-
-// Every read is copied out before the next can start, so one buffer serves all sockets.
-const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+import { copyOfRead, readScratch } from '../direct-reads.js';
 
 /**
  * A socket's reads, taken through Node's `onread` option, which spares each an allocation of 64 KiB and the trip
@@ -15,7 +13,7 @@ export class ReadTap {
 
   /** `open` makes the socket with the given `onread` option. */
   constructor(open: (onread: OnReadOpts) => Socket) {
-    this.socket = open({ buffer: scratch, callback: (length) => this.#read(length) });
+    this.socket = open({ buffer: readScratch, callback: (length) => this.#read(length) });
   }
 
   /** Hands each read to `listener`, which owns the chunk. What arrived earlier is delivered before this returns. */
@@ -28,8 +26,7 @@ export class ReadTap {
   }
 
   #read(length: number): true {
-    const chunk = Buffer.allocUnsafe(length);
-    scratch.copy(chunk, 0, 0, length);
+    const chunk = copyOfRead(length);
     if (this.#listener !== undefined) {
       this.#listener(chunk);
     } else {
