@@ -38,11 +38,9 @@ export async function dial(t, how, endpoint, signal = new AbortController().sign
 }
 
 /** Everything that the peer sends until it ends, as latin1. */
-export async function readAll({ socket, tap }) {
+export async function readAll({ socket }) {
   const chunks = [];
-  const keep = (chunk) => chunks.push(chunk);
-  if (tap) tap.attach(keep);
-  else socket.on('data', keep).resume();
+  socket.on('data', (chunk) => chunks.push(chunk)).resume();
   if (!socket.readableEnded) await once(socket, 'end');
   return Buffer.concat(chunks).toString('latin1');
 }

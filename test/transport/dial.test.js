@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { randomBytes } from 'node:crypto';
 import { getEventListeners, once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import net from 'node:net';
@@ -97,7 +96,7 @@ test('a custom dial gets the host name and may return any Duplex', async (t) => 
   const custom = t.mock.fn(async () => stream);
   const dialled = await dial(t, { dial: custom }, { host: 'a.test', protocol: 'h2' });
   assert.deepEqual(custom.mock.calls[0].arguments[0], { host: 'a.test', port: 80 });
-  assert.deepEqual(dialled, { socket: stream, protocol: 'h2', tap: undefined, forwardProxy: undefined });
+  assert.deepEqual(dialled, { socket: stream, protocol: 'h2', forwardProxy: undefined });
   assert.equal(stream.allowHalfOpen, true);
   assert.doesNotThrow(() => stream.emit('error', new Error('unheard')));
 });
@@ -129,37 +128,6 @@ for (const secure of [false, true]) {
     await nextTurn();
     dialled.socket.write('late');
     assert.equal(String(await once(peer, 'data')), 'late');
-  });
-
-  test(`${kind}: taps that share a buffer hand out chunks that are never overwritten`, async (t) => {
-    const { port } = await start(t, (socket) => socket.pipe(socket));
-    const echo = async () => {
-      const payload = randomBytes(1 << 20).toString('latin1');
-      const dialled = await dial(t, { tls: { ca } }, { secure, port });
-      assert.ok(dialled.tap);
-      dialled.socket.end(payload, 'latin1');
-      assert.ok((await readAll(dialled)) === payload);
-    };
-    await Promise.all([echo(), echo(), echo()]);
-  });
-
-  test(`${kind}: a tap keeps a bounded amount until it is attached, and honours a pause`, async (t) => {
-    const payload = randomBytes(1 << 20);
-    const { port } = await start(t, (socket) => socket.end(payload));
-    const { socket, tap } = await dial(t, { tls: { ca } }, { secure, port });
-    while (!socket.isPaused()) await nextTurn();
-    const idle = async () => {
-      for (let turn = 0; turn < 50; turn++) await nextTurn();
-    };
-    await idle();
-
-    const chunks = [];
-    tap.attach((chunk) => chunks.push(chunk) === 1 && socket.pause());
-    await idle();
-    assert.equal(chunks.length, 1);
-    assert.ok(chunks[0].length <= 128 * 1024);
-    await once(socket.resume(), 'end');
-    assert.ok(Buffer.concat(chunks).equals(payload));
   });
 }
 

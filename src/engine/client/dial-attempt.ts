@@ -47,7 +47,7 @@ export class DialAttempt {
     return !this.controller.signal.aborted;
   }
 
-  private open({ socket, protocol, forwardProxy, tap }: Dialled): void {
+  private open({ socket, protocol, forwardProxy }: Dialled): void {
     const { context, owner } = this;
     const transport = new Transport(socket);
     const connection =
@@ -57,6 +57,6 @@ export class DialAttempt {
     context.ledger.connectionOpened(connection, this.endpoint.host, this.endpoint.port);
     owner.dialSucceeded(this, connection);
     if (socket.destroyed || socket.readableEnded) transport.destroy();
-    else transport.startReading(tap);
+    else transport.startReading();
   }
 }

@@ -5,6 +5,9 @@ import { now } from '../transport/deadline.js';
 import type { Http2Connection } from './connection.js';
 import { MAX_WINDOW } from './frames.js';
 
+/** On a long link, window that is held back is rate that is lost, so large windows are topped up in small parts. */
+const LARGE_STEP_BYTES = 256 * 1024;
+
 /**
  * The increment that brings a stream's window back to its consumer's unused grant plus the free part of the
  * buffer's allowance; 0 while that is too little to be worth a frame, so that tiny grants never cause tiny frames.
@@ -15,7 +18,8 @@ export function dueIncrement(connection: Http2Connection, exchange: Exchange, wi
   const allowance = tuner?.allowance ?? connection.limits.streamBufferBytes;
   const target = Math.min((input?.credit ?? 0) + allowance - exchange.bytesBuffered, MAX_WINDOW);
   const increment = target - window;
-  return increment >= Math.max(allowance, window) / 4 ? increment : 0;
+  const size = Math.max(allowance, window);
+  return increment >= Math.min(size / 4, Math.max(size / 32, LARGE_STEP_BYTES)) ? increment : 0;
 }
 
 /** Lets the allowance follow the consumer's pace. A stream gets a tuner once it has shown that it may need one. */

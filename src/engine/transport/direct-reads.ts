@@ -1,45 +1,85 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { noteBulkTransfer } from './heap-hint.js';
 
-/** Every read is copied out before the next can start, so one buffer serves all sockets. */
-export const readScratch = Buffer.allocUnsafeSlow(64 * 1024);
+const READ_BYTES = 64 * 1024;
+/** A full TLS record. */
+const LARGE_READ_BYTES = 16 * 1024;
+/** More than kernel buffers hold, so that a connection whose reader has stalled never gets this far. */
+const BULK_AFTER_BYTES = 16 * 1024 * 1024;
 
-export function copyOfRead(length: number): Buffer {
-  const chunk = Buffer.allocUnsafe(length);
-  readScratch.copy(chunk, 0, 0, length);
-  return chunk;
+/** What a socket's reads go to. */
+export interface ReadTarget {
+  /** Bytes of large reads so far. Kept here to save every socket an object. */
+  bulkBytes: number;
+  /** The chunk is the target's to keep. */
+  receive(chunk: Buffer): void;
 }
 
-type ReadCallback = (this: Duplex, length: number) => void;
+export const READ_TARGET = Symbol('readTarget');
 
 interface SocketInternals {
   _handle?: { useUserBuffer?(buffer: Buffer): void } | null;
   [slot: symbol]: unknown;
 }
 
+/** Most reads land here and are copied out before the next can start, so one buffer serves all sockets. */
+const scratch = Buffer.allocUnsafeSlow(READ_BYTES);
+/** Where the socket that has just read should read next. */
+let upcoming: Buffer = scratch;
+
+function onRead(this: { [READ_TARGET]: ReadTarget }, length: number, buffer: Buffer): boolean {
+  const target = this[READ_TARGET];
+  const isLarge = length >= LARGE_READ_BYTES;
+  if (isLarge) target.bulkBytes += length;
+  if (buffer === scratch) {
+    const chunk = Buffer.allocUnsafe(length);
+    scratch.copy(chunk, 0, 0, length);
+    target.receive(chunk);
+  } else {
+    target.receive(length === buffer.length ? buffer : buffer.subarray(0, length));
+  }
+  upcoming = isLarge && target.bulkBytes > BULK_AFTER_BYTES ? ownBufferAfter(buffer, length) : scratch;
+  return true;
+}
+
+/** In a bulk transfer the kernel writes straight into memory that is then handed over, which saves the copy. */
+function ownBufferAfter(buffer: Buffer, usedBytes: number): Buffer {
+  if (buffer !== scratch && buffer.length - usedBytes >= LARGE_READ_BYTES) return buffer.subarray(usedBytes);
+  noteBulkTransfer();
+  return Buffer.allocUnsafeSlow(READ_BYTES);
+}
+
+function nextBuffer(): Buffer {
+  return upcoming;
+}
+
 /** Where a socket keeps its `onread` option, found by giving one known values. Undefined if this Node differs. */
-function findSlots(): { buffer: symbol; callback: symbol } | undefined {
-  const onread = { buffer: readScratch, callback: (): boolean => true };
-  const probe = new Socket({ onread } as object) as unknown as SocketInternals;
-  const slotHolding = (value: unknown): symbol | undefined => Object.getOwnPropertySymbols(probe).find((slot) => probe[slot] === value);
-  const buffer = slotHolding(onread.buffer);
-  const callback = slotHolding(onread.callback);
-  return buffer && callback && { buffer, callback };
+function findSlots(): { buffer: symbol; generator: symbol; callback: symbol } | undefined {
+  const probe = new Socket({ onread: { buffer: nextBuffer, callback: onRead } } as object) as unknown as SocketInternals;
+  const fixed = new Socket({ onread: { buffer: scratch, callback: onRead } } as object) as unknown as SocketInternals;
+  const slotOf = (socket: SocketInternals, value: unknown): symbol | undefined =>
+    Object.getOwnPropertySymbols(socket).find((slot) => socket[slot] === value);
+  const buffer = slotOf(fixed, scratch);
+  const generator = slotOf(probe, nextBuffer);
+  const callback = slotOf(probe, onRead);
+  return buffer && generator && callback && { buffer, generator, callback };
 }
 
 const slots = findSlots();
 
 /**
- * Gives an existing socket Node's `onread` option, which a server has no way to ask for. It spares each read an
- * allocation of 64 KiB and the trip through a Readable. This is the engine's one use of a socket's internals for
- * speed, so it checks all that it relies on, and returns false where the caller must listen for 'data' instead.
+ * Gives an existing socket Node's `onread` option, which neither a server nor TLS in a tunnel has a way to ask for.
+ * It spares each read an allocation of 64 KiB and the trip through a Readable. This relies on a socket's internals,
+ * so it checks them, and returns false where the caller must listen for 'data' instead.
  */
-export function readDirectly(socket: Duplex, callback: ReadCallback): boolean {
-  if (slots === undefined || !(socket instanceof Socket) || socket.readableLength > 0) return false;
+export function readDirectly(socket: Duplex & { [READ_TARGET]: ReadTarget }): boolean {
+  if (slots === undefined || !(socket instanceof Socket) || socket.listenerCount('data') > 0) return false;
   const internals = socket as unknown as SocketInternals;
   if (internals._handle?.useUserBuffer === undefined || internals[slots.buffer] !== null) return false;
-  internals[slots.buffer] = readScratch;
-  internals[slots.callback] = callback;
-  internals._handle.useUserBuffer(readScratch);
+  internals[slots.buffer] = scratch;
+  internals[slots.generator] = nextBuffer;
+  internals[slots.callback] = onRead;
+  internals._handle.useUserBuffer(scratch);
   return true;
 }

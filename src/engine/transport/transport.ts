@@ -2,8 +2,8 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Deadline, now } from './deadline.js';
 import type { DeadlineOwner } from './deadline.js';
-import type { ReadTap } from './dial/read-tap.js';
-import { copyOfRead, readDirectly } from './direct-reads.js';
+import { READ_TARGET, readDirectly } from './direct-reads.js';
+import type { ReadTarget } from './direct-reads.js';
 import { Outbox } from './outbox.js';
 import { surviveBrokenWrites } from './write-errors.js';
 
@@ -27,8 +27,7 @@ const MAX_BATCH_BYTES = 1024 * 1024;
 const BATCH_GROWTH_DIVISOR = 128;
 const PROMPT_WRITE_MS = 50;
 
-const OWNER = Symbol('transport');
-type OwnedSocket = Duplex & { [OWNER]: Transport };
+type OwnedSocket = Duplex & { [READ_TARGET]: Transport };
 
 // One immediate writes for all connections, which measures faster than writing at once.
 let awaitingFlush: Transport[] = [];
@@ -42,23 +41,20 @@ function flushAll(): void {
 
 // Shared listeners, where closures would cost memory for every idle connection.
 function onData(this: OwnedSocket, chunk: Buffer): void {
-  this[OWNER].receive(chunk);
-}
-function onRead(this: Duplex, length: number): void {
-  (this as OwnedSocket)[OWNER].receive(copyOfRead(length));
+  this[READ_TARGET].receive(chunk);
 }
 function onEnd(this: OwnedSocket): void {
-  this[OWNER].receiveEnd();
+  this[READ_TARGET].receiveEnd();
 }
 function onError(this: OwnedSocket, error: Error): void {
-  this[OWNER].destroy(error);
+  this[READ_TARGET].destroy(error);
 }
 function onClose(this: OwnedSocket): void {
-  this[OWNER].destroy();
+  this[READ_TARGET].destroy();
 }
 
 /** A socket, or any Duplex, with batched writes, one of them in flight at a time, and one deadline. */
-export class Transport implements DeadlineOwner {
+export class Transport implements DeadlineOwner, ReadTarget {
   listener!: TransportListener;
   readonly outbox = new Outbox();
   private readonly deadline = new Deadline(this);
@@ -68,6 +64,7 @@ export class Transport implements DeadlineOwner {
   lastWriteAt = 0;
   /** How many bytes have been handed to the socket. */
   sentBytes = 0;
+  bulkBytes = 0;
   private inFlightBytes = 0;
   private promptBytes = 0;
   private flushIsQueued = false;
@@ -81,14 +78,16 @@ export class Transport implements DeadlineOwner {
   private readonly onWritten = (error?: Error | null): void => this.written(error);
 
   constructor(readonly socket: Duplex) {
-    (socket as OwnedSocket)[OWNER] = this;
+    (socket as OwnedSocket)[READ_TARGET] = this;
     socket.on('end', onEnd).on('error', onError).on('close', onClose);
   }
 
-  startReading(tap?: ReadTap): void {
-    if (tap !== undefined) return tap.attach((chunk) => this.receive(chunk));
-    if (!readDirectly(this.socket, onRead)) this.socket.on('data', onData);
-    this.socket.resume();
+  startReading(): void {
+    const socket = this.socket as OwnedSocket;
+    if (!readDirectly(socket)) return void socket.on('data', onData).resume();
+    const early = socket.readableLength > 0 ? (socket.read() as Buffer) : undefined;
+    socket.resume();
+    if (early !== undefined) this.receive(early);
   }
 
   /** Lets input be read to its end after the peer has stopped accepting output. */

@@ -15,7 +15,6 @@ import { describeCause, dialError } from './dial-error.js';
 import { checkDialOptions, type DialOptions } from './dial-options.js';
 import { proxiesFromEnvironment, type ProxyChooser } from './proxy-environment.js';
 import { parseProxyUrl, proxyAuthorization, type ProxyServer } from './proxy-url.js';
-import type { ReadTap } from './read-tap.js';
 import { loadSocks } from './socks-tunnel.js';
 import { TlsClient } from './tls-client.js';
 
@@ -37,8 +36,6 @@ export interface Dialled {
   protocol: 'http/1.1' | 'h2';
   /** Set when the peer is a proxy that takes requests in absolute form (RFC 9112 section 3.2.2). */
   forwardProxy: { authorization: string | undefined } | undefined;
-  /** Where the reads come out. Without one, listen for 'data' and call `resume()`. */
-  tap: ReadTap | undefined;
 }
 
 /** Opens connections to servers, directly or through a proxy. */
@@ -88,7 +85,7 @@ export class Dialler {
     const proxy = this.#chooseProxy(endpoint);
     if (proxy === undefined) {
       return {
-        ...(await this.#connector.connect({ ...endpoint, tls, tapped: true }, signal)),
+        ...(await this.#connector.connect({ ...endpoint, tls }, signal)),
         forwardProxy: undefined,
       };
     }
@@ -100,11 +97,11 @@ export class Dialler {
       throw dialError('PROXY_FAILED', `Could not reach ${route}: ${describeCause(error)}`, cause);
     };
     if (speaksHttp(proxy) && !endpoint.secure && endpoint.protocol !== 'h2') {
-      const link = await this.#connectToProxy(proxy, { tapped: true }, signal).catch(blameProxy);
+      const link = await this.#connectToProxy(proxy, signal).catch(blameProxy);
       return { ...link, forwardProxy: { authorization: proxyAuthorization(proxy) } };
     }
     const tunnel = await this.#openTunnel(proxy, target, signal).catch(blameProxy);
-    return { ...(await finishLink(tunnel, endpoint, tls, signal)), forwardProxy: undefined };
+    return { ...(await finishLink(tunnel.socket, endpoint, tls, signal)), forwardProxy: undefined };
   }
 
   /** A SOCKS request names one address, and not every proxy has a route for IPv6. */
@@ -115,19 +112,18 @@ export class Dialler {
 
   #connectToProxy(
     proxy: ProxyServer,
-    { tapped }: { tapped: boolean },
     signal: AbortSignal,
   ): Promise<ReadyLink> {
     const tls = proxy.scheme === 'https:' ? this.#proxyTls : undefined;
     return this.#connector.connect(
-      { host: proxy.host, port: proxy.port, protocol: 'http/1.1', tls, tapped },
+      { host: proxy.host, port: proxy.port, protocol: 'http/1.1', tls },
       signal,
     );
   }
 
   async #openTunnel(proxy: ProxyServer, target: Address, signal: AbortSignal): Promise<ReadyLink> {
     const handshake = speaksHttp(proxy) ? openConnectTunnel : await loadSocks();
-    const link = await this.#connectToProxy(proxy, { tapped: false }, signal);
+    const link = await this.#connectToProxy(proxy, signal);
     try {
       await handshake(link.socket, proxy, target, signal);
       return link;

@@ -1,14 +1,14 @@
-import type { Link } from './link.js';
+import type { Duplex } from 'node:stream';
 
 /** One try at a connection. It gives up when its signal aborts, which a winner's never does. */
-export type Attempt = (signal: AbortSignal) => Promise<Link>;
+export type Attempt = (signal: AbortSignal) => Promise<Duplex>;
 
 /**
  * Starts the attempts `delayMs` apart, or at once after a failure, and keeps all alive until one connects (RFC 8305
  * section 5). Node's `autoSelectFamily` ends each attempt when it starts the next, so it never reaches a distant host
  * whose other family is broken. Rejects with an AggregateError of the failures, in the order in which they happened.
  */
-export function raceAttempts(attempts: Attempt[], delayMs: number, signal: AbortSignal): Promise<Link> {
+export function raceAttempts(attempts: Attempt[], delayMs: number, signal: AbortSignal): Promise<Duplex> {
   return new Promise((resolve, reject) => {
     const running = new Set<AbortController>();
     const failures: unknown[] = [];
@@ -34,12 +34,12 @@ export function raceAttempts(attempts: Attempt[], delayMs: number, signal: Abort
       const controller = new AbortController();
       running.add(controller);
       attempt(controller.signal).then(
-        (link) => {
+        (socket) => {
           if (running.delete(controller)) {
             finish();
-            resolve(link);
+            resolve(socket);
           } else {
-            link.socket.destroy();
+            socket.destroy();
           }
         },
         (failure) => {

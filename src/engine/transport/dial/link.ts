@@ -1,21 +1,14 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { ReadTap } from './read-tap.js';
-
-/** A stream to a peer, at some stage of dialling. */
-export interface Link {
-  socket: Duplex;
-  tap: ReadTap | undefined;
-}
 
 function ignore(): void {}
 
 /** Gives a new stream the settings that every connection has. */
-export function adopt(socket: Duplex, tap?: ReadTap): Link {
+export function adopt(socket: Duplex): Duplex {
   socket.on('error', ignore);
   socket.allowHalfOpen = true;
   if (socket instanceof Socket) socket.setNoDelay(true);
-  return { socket, tap };
+  return socket;
 }
 
 /** Waits for `event`. If the socket ends or fails first, or `signal` aborts, destroys the socket and rejects. */

@@ -1,4 +1,4 @@
-import { isIP, type OnReadOpts } from 'node:net';
+import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { describe, HttpError, invalidArgument } from '../../message/http-error.js';
@@ -15,9 +15,6 @@ const NO_HTTP2 = "the server did not agree to HTTP/2 in ALPN; set `protocol` to 
 export interface TlsPeer extends Address {
   protocol: keyof typeof ALPN_OFFERS;
 }
-
-/** What carries the TLS records: a socket that is yet to be opened, or a stream that is open. */
-export type Carrier = ((Address | { path: string }) & { onread?: OnReadOpts }) | { socket: Duplex };
 
 /** One set of TLS options, with the context and the resumable sessions that belong to it. */
 export class TlsClient {
@@ -42,13 +39,13 @@ export class TlsClient {
     }
   }
 
-  /** Makes the socket. The handshake begins as soon as the carrier is connected. */
-  open(peer: TlsPeer, carrier: Carrier): tls.TLSSocket {
+  /** Makes the socket, and begins the handshake over the carrier. */
+  open(peer: TlsPeer, carrier: Duplex): tls.TLSSocket {
     const origin = formatAddress(peer);
     const name = this.#options.servername ?? peer.host;
     const socket = tls.connect({
       ...this.#options,
-      ...carrier,
+      socket: carrier,
       secureContext: (this.#context ??= tls.createSecureContext()),
       ALPNProtocols: ALPN_OFFERS[peer.protocol],
       // SNI carries neither an IP address nor a trailing dot (RFC 6066 section 3).

@@ -1,0 +1,111 @@
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { PassThrough } from 'node:stream';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { Deadline, now, pendingDeadlines, runDeadlinesDueAt } from '#dist/engine/transport/deadline.js';
+import { Outbox } from '#dist/engine/transport/outbox.js';
+import { Transport } from '#dist/engine/transport/transport.js';
+import { ca } from '../support/certificates.js';
+import { dial, tcpServer, tlsServer } from '../support/dialling.js';
+import { deferred, turns, until } from '../support/events.js';
+import { seededRandom } from '../support/random.js';
+
+function reading(socket, onChunk = () => {}) {
+  const transport = new Transport(socket);
+  const ended = deferred();
+  const chunks = [];
+  transport.listener = {
+    received: (chunk) => onChunk(chunks.push(chunk)),
+    peerEnded: () => ended.resolve(chunks),
+    drained() {},
+    closed: ended.reject,
+    checkTimeouts: () => Infinity,
+  };
+  transport.startReading();
+  return { transport, chunks, ended: ended.promise };
+}
+
+const digest = (chunks) => chunks.reduce((hash, chunk) => hash.update(chunk), createHash('md5')).digest('hex');
+
+for (const secure of [false, true]) {
+  const kind = secure ? 'TLS' : 'TCP';
+  async function connect(t, onSocket) {
+    const { port } = await (secure ? tlsServer(t, {}, onSocket) : tcpServer(t, onSocket));
+    return (await dial(t, { tls: { ca } }, { secure, port })).socket;
+  }
+
+  test(`${kind}: direct reads never overwrite a chunk, before or after a transfer turns to bulk`, async (t) => {
+    const transfers = [1, 2].map(async (seed) => {
+      const sent = Array(300).fill(seededRandom(seed).bytes(70_001));
+      const socket = await connect(t, (peer) => peer.end(Buffer.concat(sent)));
+      const { ended } = reading(socket);
+      assert.equal(socket.listenerCount('data'), 0, 'this Node release no longer allows direct reads');
+      assert.equal(digest(await ended), digest(sent));
+    });
+    await Promise.all(transfers);
+  });
+
+  test(`${kind}: keeps what arrived before reading began, and honours a pause`, async (t) => {
+    const payload = seededRandom(3).bytes(1 << 20);
+    const socket = await connect(t, (peer) => peer.end(payload));
+    socket.read(0);
+    await until(() => socket.readableLength > 0);
+    const { transport, chunks, ended } = reading(socket);
+    transport.setReading(false);
+    await turns(50);
+    assert.ok(Buffer.concat(chunks).length <= 256 * 1024);
+    transport.setReading(true);
+    assert.ok(Buffer.concat(await ended).equals(payload));
+  });
+}
+
+test('any Duplex will do, and a turn of output is one write', async () => {
+  const { transport, ended } = reading(new PassThrough());
+  for (const text of ['a', 'b', 'c']) transport.outbox.text(text);
+  transport.endOutput();
+  assert.deepEqual((await ended).map(String), ['abc']);
+});
+
+test('the outbox keeps any mixture of text and bytes in order', () => {
+  const piece = fc.record({ how: fc.constantFrom('text', 'bytes', 'copy', 'take'), size: fc.oneof(fc.nat(50), fc.nat(20_000)) });
+  fc.assert(
+    fc.property(fc.array(piece, { maxLength: 30 }), (pieces) => {
+      const outbox = new Outbox();
+      const random = seededRandom(4);
+      const given = [];
+      const taken = [];
+      for (const { how, size } of [...pieces, { how: 'take' }]) {
+        if (how === 'take') {
+          taken.push(...[outbox.take()].flat());
+          continue;
+        }
+        const bytes = Buffer.from(random.bytes(size));
+        given.push(bytes);
+        if (how === 'text') outbox.text(bytes.toString('latin1'));
+        else if (how === 'bytes') outbox.bytes(bytes);
+        else outbox.copy(bytes, 0, size);
+      }
+      assert.deepEqual(Buffer.concat(taken.map((part) => Buffer.from(part, 'latin1'))), Buffer.concat(given));
+    }),
+    { seed: 1 },
+  );
+});
+
+test('deadlines come up in order, once each, unless cleared', () => {
+  const random = seededRandom(5);
+  const start = now() + 1e6;
+  const fired = [];
+  const deadlines = Array.from({ length: 500 }, () => {
+    const dueAt = start + random.next() * 1000;
+    const deadline = new Deadline({ checkTimeouts: () => fired.push(dueAt) && Infinity });
+    for (const time of [dueAt + 500, dueAt, dueAt + 100]) deadline.noLaterThan(time);
+    return { deadline, dueAt, isKept: random.chance(0.7) };
+  });
+  for (const { deadline, isKept } of deadlines) if (!isKept) deadline.clear();
+  const expected = deadlines.filter(({ isKept }) => isKept).map(({ dueAt }) => dueAt).sort((a, b) => a - b);
+  runDeadlinesDueAt(start + 500);
+  assert.deepEqual(fired, expected.filter((dueAt) => dueAt <= start + 500));
+  runDeadlinesDueAt(start + 1000);
+  assert.deepEqual([fired, pendingDeadlines()], [expected, 0]);
+});
