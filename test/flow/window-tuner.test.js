@@ -1,0 +1,58 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { MemoryBudget } from '#dist/engine/flow/memory-budget.js';
+import { WindowTuner } from '#dist/engine/flow/window-tuner.js';
+
+const BASE = 65_536;
+const MiB = 1024 * 1024;
+
+/** A model link on which a round takes a round trip, or as long as the slower of link and consumer needs. */
+function stream(budget = new MemoryBudget(Infinity)) {
+  const tuner = new WindowTuner({ streamBufferBytes: BASE, maxStreamBufferBytes: 16 * MiB }, budget, 0);
+  let consumed = 0;
+  let time = 0;
+  function run(rounds, { roundTripMs = 100, bytesPerMs = 50_000, buffered = () => 0 } = {}) {
+    for (let i = 0; i < rounds; i++) {
+      consumed += tuner.allowance;
+      time += Math.max(roundTripMs, tuner.allowance / bytesPerMs);
+      assert.ok(tuner.isRoundOver(consumed));
+      tuner.endRound(consumed, buffered(tuner.allowance), roundTripMs, time);
+    }
+    return tuner.allowance;
+  }
+  return { tuner, run, budget };
+}
+
+test('covers the bandwidth-delay product within a few round trips, and settles near twice that', () => {
+  for (const roundTripMs of [10, 100]) {
+    const { run } = stream();
+    const product = 50_000 * roundTripMs;
+    assert.ok(run(4, { roundTripMs }) >= product);
+    assert.ok(Math.abs(run(10, { roundTripMs }) / product - 2) < 0.01);
+  }
+  assert.equal(stream().run(10, { roundTripMs: 1000 }), 16 * MiB);
+});
+
+test('does not grow while the buffer stays full', () => {
+  assert.equal(stream().run(10, { buffered: (allowance) => allowance }), BASE);
+});
+
+test('shrinks for a slow consumer, and pays until the promised window is used up', () => {
+  const { run, tuner, budget } = stream();
+  const grown = run(10);
+  const paid = budget.usedBytes;
+  assert.equal(run(12, { bytesPerMs: 100, buffered: (allowance) => allowance }), BASE);
+  assert.equal(budget.usedBytes, paid);
+  tuner.settle(grown);
+  assert.equal(budget.usedBytes, grown - BASE);
+  tuner.settle(0);
+  assert.equal(budget.usedBytes, 0);
+});
+
+test('growth is bounded by the budgets of the connection and of the whole', () => {
+  const total = new MemoryBudget(3 * MiB);
+  const streams = [1, 2, 3].map(() => stream(new MemoryBudget(2 * MiB, total)));
+  assert.deepEqual(streams.map(({ run }) => run(10) - BASE), [2 * MiB, MiB, 0]);
+  streams[0].tuner.release();
+  assert.equal(streams[2].run(10) - BASE, 2 * MiB);
+});
