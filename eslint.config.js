@@ -16,6 +16,14 @@ export default defineConfig(
     plugins: { sluice: { rules: { 'import-direction': importDirection } } },
     rules: {
       'sluice/import-direction': 'error',
+      'no-restricted-properties': [
+        'error',
+        {
+          object: 'URL',
+          property: 'canParse',
+          message: 'On Node 20 it rejects Latin-1 text once optimised. Use URL.parse.',
+        },
+      ],
       '@typescript-eslint/consistent-type-imports': 'error',
       '@typescript-eslint/explicit-module-boundary-types': 'error',
     },

@@ -23,7 +23,9 @@ if (cluster.isWorker) {
   const uploads = Array.from({ length: 8 }, () => new TransformStream());
   const responses = [];
   const accepted = ({ readable }) =>
-    new Promise((onInformation) => responses.push(client.request(url, { method: 'POST', body: readable, onInformation })));
+    new Promise((onInformation) =>
+      responses.push(client.request(url, { method: 'POST', body: readable, onInformation })),
+    );
   await Promise.all(uploads.map(accepted));
 
   const exits = workers.map((worker) => once(worker, 'exit'));

@@ -22,12 +22,20 @@ test('text honours a byte-order mark, then the declared charset', async () => {
   ];
   for (const [bytes, type] of cases) assert.equal(await typed(bytes, type).text(), 'é€', type);
   assert.equal(await typed('plain', 'text/plain; charset=nonsense').text(), 'plain');
-  await assert.rejects(typed('é', 'text/plain; charset=nonsense').text(), { code: 'INVALID_BODY', message: /nonsense/ });
+  await assert.rejects(typed('é', 'text/plain; charset=nonsense').text(), {
+    code: 'INVALID_BODY',
+    message: /nonsense/,
+  });
 });
 
 test('json reads what Windows writes, and never guesses at a legacy charset', async () => {
   const text = '{"a":"é"}\r\n\r\n';
-  for (const bytes of [Buffer.from(`\ufeff${text}`), Buffer.from(text, 'utf16le'), utf16be(text), utf16be(`\ufeff${text}`)]) {
+  for (const bytes of [
+    Buffer.from(`\ufeff${text}`),
+    Buffer.from(text, 'utf16le'),
+    utf16be(text),
+    utf16be(`\ufeff${text}`),
+  ]) {
     assert.deepEqual(await typed(bytes).json(), { a: 'é' });
   }
   const legacy = Buffer.from(text, 'latin1');
@@ -50,7 +58,10 @@ test('concurrent calls of next are answered in order', async () => {
   }
   const chunks = Body.from(source)[Symbol.asyncIterator]();
   const results = await Promise.all([chunks.next(), chunks.next(), chunks.next()]);
-  assert.deepEqual(results.map(({ value }) => value?.toString()), ['a', 'b', undefined]);
+  assert.deepEqual(
+    results.map(({ value }) => value?.toString()),
+    ['a', 'b', undefined],
+  );
 });
 
 test('Body.from reads its source only as fast as it is read', async () => {
@@ -64,15 +75,23 @@ test('Body.from reads its source only as fast as it is read', async () => {
 });
 
 test('what cannot be a body is refused with advice', async () => {
-  const cases = [[{ a: 1 }, /JSON.stringify/], [5, /a number/], [Promise.resolve('a'), /await/], [new FormData(), /multipart/]];
-  for (const [source, message] of cases) assert.throws(() => Body.from(source), { code: 'INVALID_ARGUMENT', message });
+  const cases = [
+    [{ a: 1 }, /JSON.stringify/],
+    [5, /a number/],
+    [Promise.resolve('a'), /await/],
+    [new FormData(), /multipart/],
+  ];
+  for (const [source, message] of cases)
+    assert.throws(() => Body.from(source), { code: 'INVALID_ARGUMENT', message });
   await assert.rejects(Body.from([1]).text(), { code: 'INVALID_ARGUMENT', message: /not number/ });
 });
 
 test('isReplayable tells one-shot sources, and discardBody closes them', () => {
   const stream = new PassThrough();
-  for (const body of [undefined, 'a', Buffer.alloc(1), new Blob([]), ['a'], () => stream]) assert.ok(isReplayable(body));
-  for (const body of [stream, Body.from('a'), ['a'].values(), new EndlessProducer()]) assert.ok(!isReplayable(body));
+  for (const body of [undefined, 'a', Buffer.alloc(1), new Blob([]), ['a'], () => stream])
+    assert.ok(isReplayable(body));
+  for (const body of [stream, Body.from('a'), ['a'].values(), new EndlessProducer()])
+    assert.ok(!isReplayable(body));
   discardBody(stream);
   assert.ok(stream.destroyed);
 });

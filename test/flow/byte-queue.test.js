@@ -6,7 +6,10 @@ import { seededRandom } from '../support/random.js';
 
 test('bytes come out as they went in, and what came out is never overwritten', () => {
   const source = Buffer.from(seededRandom(1).bytes(200_000));
-  const step = fc.tuple(fc.constantFrom('push', 'pushSlice', 'shift'), fc.oneof(fc.integer({ min: 1, max: 20 }), fc.integer({ min: 1, max: 1500 })));
+  const step = fc.tuple(
+    fc.constantFrom('push', 'pushSlice', 'shift'),
+    fc.oneof(fc.integer({ min: 1, max: 20 }), fc.integer({ min: 1, max: 1500 })),
+  );
   fc.assert(
     fc.property(fc.array(step, { maxLength: 130, size: 'max' }), (steps) => {
       const queue = new ByteQueue();

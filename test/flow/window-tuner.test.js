@@ -52,7 +52,10 @@ test('shrinks for a slow consumer, and pays until the promised window is used up
 test('growth is bounded by the budgets of the connection and of the whole', () => {
   const total = new MemoryBudget(3 * MiB);
   const streams = [1, 2, 3].map(() => stream(new MemoryBudget(2 * MiB, total)));
-  assert.deepEqual(streams.map(({ run }) => run(10) - BASE), [2 * MiB, MiB, 0]);
+  assert.deepEqual(
+    streams.map(({ run }) => run(10) - BASE),
+    [2 * MiB, MiB, 0],
+  );
   streams[0].tuner.release();
   assert.equal(streams[2].run(10) - BASE, 2 * MiB);
 });

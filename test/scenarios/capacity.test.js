@@ -21,7 +21,8 @@ function receivedFrames(t, type) {
 
 /** Waits until a producer has stopped getting room. */
 async function stalled(producer) {
-  for (let before = -1; producer.written === 0 || producer.written !== before; await turns(100)) before = producer.written;
+  for (let before = -1; producer.written === 0 || producer.written !== before; await turns(100))
+    before = producer.written;
 }
 
 onEverySetup((setup) => {
@@ -31,7 +32,12 @@ onEverySetup((setup) => {
     let hasEnded = false;
     consumer.done.then(() => (hasEnded = true));
     (await send()).body.consume(consumer);
-    for (const [increment, total] of [[0, 0], [3, 3], [1, 4], [3, 7]]) {
+    for (const [increment, total] of [
+      [0, 0],
+      [3, 3],
+      [1, 4],
+      [3, 7],
+    ]) {
       consumer.grant(increment);
       await turns();
       assert.deepEqual([consumer.received, hasEnded], [total, false]);
@@ -57,9 +63,19 @@ onEverySetup((setup) => {
   });
 
   test('random blocks, grants and windows: whole, in order, within the grant, never stuck', async (t) => {
-    const size = fc.oneof(fc.integer({ min: 1, max: 100 }), fc.integer({ min: 1, max: 200_000 }), fc.constantFrom(16_384, 65_535, 65_536, 65_542));
+    const size = fc.oneof(
+      fc.integer({ min: 1, max: 100 }),
+      fc.integer({ min: 1, max: 200_000 }),
+      fc.constantFrom(16_384, 65_535, 65_536, 65_542),
+    );
     const window = fc.constantFrom(100, 4096, 65_535, 65_536, 300_000);
-    const shape = fc.record({ seed: fc.nat(), block: size, grant: size, serverWindow: window, clientWindow: window });
+    const shape = fc.record({
+      seed: fc.nat(),
+      block: size,
+      grant: size,
+      serverWindow: window,
+      clientWindow: window,
+    });
     const transfer = async ({ seed, block, grant, serverWindow, clientWindow }) => {
       const random = seededRandom(seed);
       const body = data(random.int(0, 200 * Math.min(block, grant, serverWindow, clientWindow, 4000)));
@@ -81,15 +97,25 @@ onEverySetup((setup) => {
       await Promise.all([client.close(), server.close()]);
       assert.deepEqual([client.stats().bufferGrowthBytes, server.stats().bufferGrowthBytes], [0, 0]);
     };
-    await fc.assert(fc.asyncProperty(shape, transfer), { seed: 7, numRuns: setup.secure ? 15 : 60, endOnFailure: true });
+    await fc.assert(fc.asyncProperty(shape, transfer), {
+      seed: 7,
+      numRuns: setup.secure ? 15 : 60,
+      endOnFailure: true,
+    });
   });
 });
 
 onBothProtocols((setup) => {
   const GRANTS = {
     'grants back what it got': [16 * MiB, () => new CheckedConsumer(65_536, grantBack)],
-    'grants 2^31-1 twice': [16 * MiB, () => new CheckedConsumer(2 ** 31 - 1, (self) => self.chunks.length === 1 && self.grant(2 ** 31 - 1))],
-    'grants Infinity again and again': [MiB, () => new CheckedConsumer(Infinity, (self) => self.grant(Infinity))],
+    'grants 2^31-1 twice': [
+      16 * MiB,
+      () => new CheckedConsumer(2 ** 31 - 1, (self) => self.chunks.length === 1 && self.grant(2 ** 31 - 1)),
+    ],
+    'grants Infinity again and again': [
+      MiB,
+      () => new CheckedConsumer(Infinity, (self) => self.grant(Infinity)),
+    ],
     'grants 2 bytes at a time': [300_000, () => new CheckedConsumer(2, grantBack)],
   };
   for (const [name, [length, createConsumer]] of Object.entries(GRANTS)) {
@@ -108,7 +134,8 @@ onBothProtocols((setup) => {
     const { send } = await setup.pair(t, () => ({ body: 'ab' }));
     const consumer = new CheckedConsumer(0);
     (await send()).body.consume(consumer);
-    for (const bad of [-1, 0.5, NaN, -Infinity, '1', undefined]) assert.throws(() => consumer.channel.update(bad), RangeError);
+    for (const bad of [-1, 0.5, NaN, -Infinity, '1', undefined])
+      assert.throws(() => consumer.channel.update(bad), RangeError);
     consumer.grant(Number.MAX_SAFE_INTEGER);
     assert.equal(String(await consumer.done), 'ab');
     assert.doesNotThrow(() => consumer.channel.update(-1));
@@ -116,7 +143,9 @@ onBothProtocols((setup) => {
 
   test('a producer with nothing ready is not polled, and may write later', async (t) => {
     const channels = [];
-    const { send } = await setup.pair(t, () => ({ body: { produce: (channel) => channels.push(channel), failed() {} } }));
+    const { send } = await setup.pair(t, () => ({
+      body: { produce: (channel) => channels.push(channel), failed() {} },
+    }));
     const res = await send();
     await turns(50);
     const calls = channels.length;
@@ -146,18 +175,31 @@ onBothProtocols((setup) => {
   });
 
   test('a body that disagrees with its length fails on both ends', async (t) => {
-    const { send, server } = await setup.pair(t, (req) => ({ headers: { 'content-length': req.path.slice(1) }, body: ['ab', 'cd'] }));
-    for (const length of [2, 3, 5]) await assert.rejects(send(`/${length}`).then((res) => res.body.text()), { origin: 'remote' });
+    const { send, server } = await setup.pair(t, (req) => ({
+      headers: { 'content-length': req.path.slice(1) },
+      body: ['ab', 'cd'],
+    }));
+    for (const length of [2, 3, 5])
+      await assert.rejects(
+        send(`/${length}`).then((res) => res.body.text()),
+        { origin: 'remote' },
+      );
     assert.deepEqual(new Set(server.errors.map(({ code }) => code)), new Set(['BODY_LENGTH_MISMATCH']));
     for (const body of ['abc', ['abc']]) {
-      await assert.rejects(send('/4', { method: 'PUT', headers: { 'content-length': 4 }, body }), { code: 'BODY_LENGTH_MISMATCH' });
+      await assert.rejects(send('/4', { method: 'PUT', headers: { 'content-length': 4 }, body }), {
+        code: 'BODY_LENGTH_MISMATCH',
+      });
     }
   });
 
   test('accounting returns to zero after many small requests', async (t) => {
     const { send, client, server } = await setup.pair(t, async (req) => ({ body: await req.body.bytes() }));
     const worker = async () => {
-      for (let i = 0; i < 200; i++) assert.equal((await (await send('/', { method: 'POST', body: data(1000) })).body.bytes()).length, 1000);
+      for (let i = 0; i < 200; i++)
+        assert.equal(
+          (await (await send('/', { method: 'POST', body: data(1000) })).body.bytes()).length,
+          1000,
+        );
     };
     await Promise.all(Array.from({ length: 16 }, worker));
     for (const side of [client, server]) {
@@ -169,7 +211,9 @@ onBothProtocols((setup) => {
 
 test('a stream that is never read does not hold up 100 MB beside it', async (t) => {
   const unread = new EndlessProducer();
-  const { send, client } = await http2.pair(t, (req) => ({ body: req.path === '/unread' ? unread : Array(100).fill(data(1e6)) }));
+  const { send, client } = await http2.pair(t, (req) => ({
+    body: req.path === '/unread' ? unread : Array(100).fill(data(1e6)),
+  }));
   const held = await send('/unread');
   let length = 0;
   for await (const chunk of (await send()).body) length += chunk.length;
@@ -178,21 +222,29 @@ test('a stream that is never read does not hold up 100 MB beside it', async (t) 
 });
 
 test('uploads that are answered unread give their connection credit back', async (t) => {
-  const handler = async (req) => (req.path === '/read' ? { body: String((await req.body.bytes()).length) } : { status: 403 });
+  const handler = async (req) =>
+    req.path === '/read' ? { body: String((await req.body.bytes()).length) } : { status: 403 };
   // The connection window follows this option, so the discarded uploads go through it many times over.
   const { send, client } = await http2.pair(t, handler, { server: { maxConnectionBufferBytes: 0 } });
-  for (let i = 0; i < 100; i++) assert.equal((await send('/', { method: 'PUT', body: data(MiB) })).status, 403);
+  for (let i = 0; i < 100; i++)
+    assert.equal((await send('/', { method: 'PUT', body: data(MiB) })).status, 403);
   assert.equal(await (await send('/read', { method: 'PUT', body: data(MiB) })).body.text(), String(MiB));
   assert.equal(client.stats().connections, 1);
 });
 
 test('streams that ran fast and stall stay within the budget, and a new one still moves', async (t) => {
   const budget = MiB;
-  const { send, client } = await http2.pair(t, () => ({ body: new EndlessProducer() }), { client: { maxTotalBufferBytes: budget } });
+  const { send, client } = await http2.pair(t, () => ({ body: new EndlessProducer() }), {
+    client: { maxTotalBufferBytes: budget },
+  });
   const readAndStall = async () => {
     const { body } = await send();
     const reached = deferred();
-    body.consume(new CheckedConsumer(16_384, (self, chunk) => (self.received < 8 * MiB ? self.grant(chunk.length) : reached.resolve())));
+    body.consume(
+      new CheckedConsumer(16_384, (self, chunk) =>
+        self.received < 8 * MiB ? self.grant(chunk.length) : reached.resolve(),
+      ),
+    );
     await reached.promise;
     return body;
   };

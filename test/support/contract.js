@@ -31,7 +31,10 @@ export class CheckedConsumer {
 
   consume(chunk) {
     this.received += chunk.length;
-    assert.ok(chunk.length > 0 && this.received <= this.granted, `got ${this.received} of ${this.granted} granted`);
+    assert.ok(
+      chunk.length > 0 && this.received <= this.granted,
+      `got ${this.received} of ${this.granted} granted`,
+    );
     this.chunks.push(chunk);
     this.onChunk(this, chunk);
   }

@@ -56,7 +56,7 @@ export async function startNginx({ http2 = false, httpConfig = '', serverConfig 
       master_process off;
       pid "${folder}/nginx.pid";
       error_log stderr;
-      events { worker_connections 1000; }
+      events { worker_connections 4096; }
       http {
         access_log off;
         ${tempPaths.join('\n')}

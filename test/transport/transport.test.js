@@ -26,7 +26,8 @@ function reading(socket, onChunk = () => {}) {
   return { transport, chunks, ended: ended.promise };
 }
 
-const digest = (chunks) => chunks.reduce((hash, chunk) => hash.update(chunk), createHash('md5')).digest('hex');
+const digest = (chunks) =>
+  chunks.reduce((hash, chunk) => hash.update(chunk), createHash('md5')).digest('hex');
 
 for (const secure of [false, true]) {
   const kind = secure ? 'TLS' : 'TCP';
@@ -68,7 +69,10 @@ test('any Duplex will do, and a turn of output is one write', async () => {
 });
 
 test('the outbox keeps any mixture of text and bytes in order', () => {
-  const piece = fc.record({ how: fc.constantFrom('text', 'bytes', 'copy', 'take'), size: fc.oneof(fc.nat(50), fc.nat(20_000)) });
+  const piece = fc.record({
+    how: fc.constantFrom('text', 'bytes', 'copy', 'take'),
+    size: fc.oneof(fc.nat(50), fc.nat(20_000)),
+  });
   fc.assert(
     fc.property(fc.array(piece, { maxLength: 30 }), (pieces) => {
       const outbox = new Outbox();
@@ -103,9 +107,15 @@ test('deadlines come up in order, once each, unless cleared', () => {
     return { deadline, dueAt, isKept: random.chance(0.7) };
   });
   for (const { deadline, isKept } of deadlines) if (!isKept) deadline.clear();
-  const expected = deadlines.filter(({ isKept }) => isKept).map(({ dueAt }) => dueAt).sort((a, b) => a - b);
+  const expected = deadlines
+    .filter(({ isKept }) => isKept)
+    .map(({ dueAt }) => dueAt)
+    .sort((a, b) => a - b);
   runDeadlinesDueAt(start + 500);
-  assert.deepEqual(fired, expected.filter((dueAt) => dueAt <= start + 500));
+  assert.deepEqual(
+    fired,
+    expected.filter((dueAt) => dueAt <= start + 500),
+  );
   runDeadlinesDueAt(start + 1000);
   assert.deepEqual([fired, pendingDeadlines()], [expected, 0]);
 });

@@ -56,8 +56,12 @@ function nextBuffer(): Buffer {
 
 /** Where a socket keeps its `onread` option, found by giving one known values. Undefined if this Node differs. */
 function findSlots(): { buffer: symbol; generator: symbol; callback: symbol } | undefined {
-  const probe = new Socket({ onread: { buffer: nextBuffer, callback: onRead } } as object) as unknown as SocketInternals;
-  const fixed = new Socket({ onread: { buffer: scratch, callback: onRead } } as object) as unknown as SocketInternals;
+  const probe = new Socket({
+    onread: { buffer: nextBuffer, callback: onRead },
+  } as object) as unknown as SocketInternals;
+  const fixed = new Socket({
+    onread: { buffer: scratch, callback: onRead },
+  } as object) as unknown as SocketInternals;
   const slotOf = (socket: SocketInternals, value: unknown): symbol | undefined =>
     Object.getOwnPropertySymbols(socket).find((slot) => socket[slot] === value);
   const buffer = slotOf(fixed, scratch);

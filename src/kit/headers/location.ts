@@ -14,7 +14,7 @@ export function parseLocation(value: string, requestUrl: string | URL): URL {
   const reference = escapeHighBytes(value);
   const host = HOST.exec(reference.replace(/[\t\n\r]/g, ''))?.[1] ?? '';
   if (host.length > MAX_HOST_LENGTH) throw badReceivedValue('Location', value, 'its host name is too long');
-  if (!URL.canParse(reference, base.href)) throw badReceivedValue('Location', value, 'it is not a URL');
+  if (URL.parse(reference, base.href) === null) throw badReceivedValue('Location', value, 'it is not a URL');
   const url = new URL(reference, base);
   if (!reference.includes('#')) url.hash = base.hash;
   return url;

@@ -51,14 +51,16 @@ export class Connector {
         : [socketAttempt({ path: socketPath })];
 
     signal.throwIfAborted();
-    const socket = await raceAttempts(attempts, attemptDelayMs, signal).catch(({ errors }: AggregateError) => {
-      const reasons = errors.map(describeCause).join('; ');
-      throw dialError(
-        'CONNECT_FAILED',
-        `Could not connect to ${formatAddress(hop)}: ${reasons}`,
-        errors.at(-1),
-      );
-    });
+    const socket = await raceAttempts(attempts, attemptDelayMs, signal).catch(
+      ({ errors }: AggregateError) => {
+        const reasons = errors.map(describeCause).join('; ');
+        throw dialError(
+          'CONNECT_FAILED',
+          `Could not connect to ${formatAddress(hop)}: ${reasons}`,
+          errors.at(-1),
+        );
+      },
+    );
 
     return finishLink(socket, hop, hop.tls, signal);
   }

@@ -110,15 +110,9 @@ export class Dialler {
     return { host: hosts.find((host) => isIPv4(host)) ?? hosts[0], port: address.port };
   }
 
-  #connectToProxy(
-    proxy: ProxyServer,
-    signal: AbortSignal,
-  ): Promise<ReadyLink> {
+  #connectToProxy(proxy: ProxyServer, signal: AbortSignal): Promise<ReadyLink> {
     const tls = proxy.scheme === 'https:' ? this.#proxyTls : undefined;
-    return this.#connector.connect(
-      { host: proxy.host, port: proxy.port, protocol: 'http/1.1', tls },
-      signal,
-    );
+    return this.#connector.connect({ host: proxy.host, port: proxy.port, protocol: 'http/1.1', tls }, signal);
   }
 
   async #openTunnel(proxy: ProxyServer, target: Address, signal: AbortSignal): Promise<ReadyLink> {

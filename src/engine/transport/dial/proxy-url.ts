@@ -17,7 +17,7 @@ export interface ProxyServer extends Address {
 export function parseProxyUrl(input: string | URL, source: string): ProxyServer {
   const text = String(input);
   const absolute = text.includes('://') ? text : `http://${text}`;
-  const url = URL.canParse(absolute) ? new URL(absolute) : undefined;
+  const url = URL.parse(absolute) ?? undefined;
   // A path, query or fragment is usually the tail of a password, whose head would be taken for the host.
   if (
     url === undefined ||
