@@ -1,0 +1,2 @@
+export type { RouteParams } from './route-params.js';
+export { Router, type RouteHandler, type RouterOptions } from './router.js';

@@ -1,0 +1,68 @@
+import type { Parameter, Part, Segment } from './pattern.js';
+
+/** A tree with a level for each segment, so that a lookup costs by the path's depth and not by the routes. */
+export class RouteTree<Route> {
+  /** The routes that end here, by method. */
+  readonly routes = new Map<string, Route>();
+  private readonly literals = new Map<Segment, RouteTree<Route>>();
+  /** The narrower ones first. */
+  private readonly parameters: { parameter: Parameter; tree: RouteTree<Route> }[] = [];
+  private wildcard: RouteTree<Route> | undefined = undefined;
+
+  /** The branch for a part of a pattern, made if it is new. */
+  branch(part: Part): RouteTree<Route> {
+    if (part.kind === 'wildcard') return (this.wildcard ??= new RouteTree());
+    if (part.kind === 'literal') {
+      if (!this.literals.has(part.segment)) this.literals.set(part.segment, new RouteTree());
+      return this.literals.get(part.segment)!;
+    }
+    const known = this.parameters.find(({ parameter }) => matchesAlike(parameter, part));
+    if (known !== undefined) return known.tree;
+    const tree = new RouteTree<Route>();
+    this.parameters.push({ parameter: part, tree });
+    this.parameters.sort((a, b) => narrowness(b.parameter) - narrowness(a.parameter));
+    return tree;
+  }
+
+  /**
+   * Shows `choose` each set of routes that fits the segments, the most specific first, until it takes one.
+   * `values` then holds what that route's parameters matched. No branch is visited twice.
+   */
+  find(
+    segments: readonly Segment[],
+    index: number,
+    values: string[],
+    choose: (routes: ReadonlyMap<string, Route>) => Route | undefined,
+  ): Route | undefined {
+    if (index === segments.length) return choose(this.routes);
+    const segment = segments[index];
+    let route = this.literals.get(segment)?.find(segments, index + 1, values, choose);
+    if (route !== undefined || typeof segment !== 'string') return route;
+    for (const { parameter, tree } of this.parameters) {
+      const value = valueIn(segment, parameter);
+      if (value === undefined) continue;
+      values.push(value);
+      route = tree.find(segments, index + 1, values, choose);
+      if (route !== undefined) return route;
+      values.pop();
+    }
+    route = this.wildcard && choose(this.wildcard.routes);
+    if (route !== undefined) values.push(segments.slice(index).join('/'));
+    return route;
+  }
+}
+
+function valueIn(segment: string, { prefix, suffix, constraint }: Parameter): string | undefined {
+  if (segment.length <= prefix.length + suffix.length) return undefined;
+  if (!segment.startsWith(prefix) || !segment.endsWith(suffix)) return undefined;
+  const value = segment.slice(prefix.length, segment.length - suffix.length);
+  return constraint === undefined || constraint.test(value) ? value : undefined;
+}
+
+function matchesAlike(a: Parameter, b: Parameter): boolean {
+  return a.prefix === b.prefix && a.suffix === b.suffix && a.constraint?.source === b.constraint?.source;
+}
+
+function narrowness({ prefix, suffix, constraint }: Parameter): number {
+  return 2 * (prefix.length + suffix.length) + (constraint === undefined ? 0 : 1);
+}
