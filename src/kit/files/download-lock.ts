@@ -11,14 +11,23 @@ const MAX_EMPTY_MS = 10_000;
  */
 export async function lock(path: string): Promise<() => Promise<void>> {
   if (!(await create(path))) {
-    const isStale = await unlessAbsent(isAbandoned(path));
-    if (isStale) await rm(path, { force: true });
+    if (await unlessAbsent(isAbandoned(path))) await removeAbandoned(path);
     if (!(await create(path))) {
       const message = `Another download is writing the same file; if none is, delete ${showPath(path)}`;
       throw new HttpError('DOWNLOAD_BUSY', message);
     }
   }
   return () => rm(path, { force: true });
+}
+
+/** Under a lock of its own, or the slower of two callers would remove the lock that the faster has just made. */
+async function removeAbandoned(path: string): Promise<void> {
+  const unlock = await lock(`${path}.lock`);
+  try {
+    if (await unlessAbsent(isAbandoned(path))) await rm(path, { force: true });
+  } finally {
+    await unlock();
+  }
 }
 
 async function create(path: string): Promise<boolean> {

@@ -59,6 +59,7 @@ export async function download(
 /** The requests that fill one partial file. */
 class Transfer {
   private readonly urlSha256: string;
+  private readonly mayResume: boolean;
 
   constructor(
     private readonly url: string | URL,
@@ -67,11 +68,14 @@ class Transfer {
     private readonly onDisk: <T>(work: Promise<T>) => Promise<T>,
   ) {
     this.urlSha256 = createHash('sha256').update(String(url)).digest('hex');
+    // An interceptor may decode the content, and then the file's length is no place in what the server sends.
+    const coding = new HttpHeaders(options.headers).get('accept-encoding') ?? 'identity';
+    this.mayResume = options.resume !== false && coding === 'identity';
   }
 
   async run(): Promise<Download> {
     const { file } = this;
-    const state = this.options.resume === false ? undefined : await this.onDisk(file.readState());
+    const state = this.mayResume ? await this.onDisk(file.readState()) : undefined;
     if (state?.urlSha256 !== this.urlSha256 || file.length === 0 || file.length > (state.size ?? Infinity)) {
       return this.saveWhole(await this.send());
     }
@@ -114,7 +118,7 @@ class Transfer {
         const hint = headers.has('location') ? '; give a client that follows redirects' : '';
         throw downloadFailed(response, `The server answered the download with status ${status}${hint}`);
       }
-      const validator = this.options.resume === false ? undefined : strongValidator(headers);
+      const validator = this.mayResume ? strongValidator(headers) : undefined;
       const { urlSha256 } = this;
       await this.onDisk(
         this.file.restart(validator ? { urlSha256, validator, size: body.length ?? null } : undefined),

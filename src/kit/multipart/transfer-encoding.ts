@@ -34,7 +34,7 @@ async function* decodeBase64(chunks: Chunks, invalid: Invalid): Chunks {
     yield Buffer.from(held.slice(0, end), 'base64');
     held = held.slice(end);
   }
-  if (held.replace(/=/g, '').length < Math.min(2, held.length)) throw invalid('is not valid base64');
+  if (held !== '' && held.replaceAll('=', '').length < 2) throw invalid('is not valid base64');
   yield Buffer.from(held, 'base64');
 }
 

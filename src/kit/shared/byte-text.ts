@@ -5,10 +5,13 @@ import { parseMediaType } from '../headers/index.js';
 import type { MediaType } from '../headers/index.js';
 import { invalidBody } from './body-fault.js';
 
+type Converter = (bytes: Uint8Array, isLast?: boolean) => string;
+
+const NO_BYTES = new Uint8Array(0);
 const NOT_ASCII = /[\x80-\xff]/;
 const MARK = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)/;
-/** Too short to tell: the start of a byte-order mark, or what may be half of a UTF-16 character. */
-const UNDECIDED = /^(?:[^]?|\xef\xbb)$/;
+/** Too short to tell: the start of a byte-order mark, or of a character in UTF-16 or UTF-32. */
+const UNDECIDED = /^(?:[^]?|\xef\xbb|(?:\xff\xfe|[^]\0)[^]?)$/;
 
 /** The body's media type; undefined when it has none or a malformed one. */
 export function mediaTypeOf(body: Body): MediaType | undefined {
@@ -39,7 +42,7 @@ export class ByteText implements AsyncIterable<string> {
 
   async *[Symbol.asyncIterator](): AsyncGenerator<string, void> {
     let start = '';
-    let convert: ((bytes?: Uint8Array) => string) | undefined;
+    let convert: Converter | undefined;
     for await (const chunk of this.body) {
       if (convert !== undefined) {
         yield convert(chunk);
@@ -48,9 +51,11 @@ export class ByteText implements AsyncIterable<string> {
       start += bufferOf(chunk).toString('latin1');
       if (UNDECIDED.test(start)) continue;
       convert = this.converterFor(start);
-      yield convert(Buffer.from(start.replace(MARK, ''), 'latin1'));
+      yield convert(withoutMark(start));
     }
-    yield convert === undefined ? start : convert();
+    yield convert === undefined
+      ? this.converterFor(start)(withoutMark(start), true)
+      : convert(NO_BYTES, true);
   }
 
   /** For content that names its own charset. What the body is marked or declared as wins. */
@@ -69,22 +74,26 @@ export class ByteText implements AsyncIterable<string> {
     return text;
   }
 
-  private converterFor(start: string): (bytes?: Uint8Array) => string {
+  private converterFor(start: string): Converter {
     const wide = utf16Of(start);
     if (wide !== undefined || MARK.test(start)) this.charset = 'utf-8';
-    if (wide === undefined) return (bytes) => (bytes ? bufferOf(bytes).toString('latin1') : '');
+    if (wide === undefined) return (bytes) => bufferOf(bytes).toString('latin1');
     if (start.startsWith('\xff\xfe\0\0') || start.startsWith('\0\0') || start.startsWith('\0\0\0', 1)) {
       throw invalidBody(this.body, 'The body is in UTF-32, which is not supported; send UTF-8', 415);
     }
     const decoder = strictDecoder(this.body, wide);
-    return (bytes) => {
+    return (bytes, isLast) => {
       try {
-        return Buffer.from(decoder.decode(bytes, { stream: bytes !== undefined })).toString('latin1');
+        return Buffer.from(decoder.decode(bytes, { stream: !isLast })).toString('latin1');
       } catch {
         throw invalidBody(this.body, `The body is not valid ${wide.toUpperCase()}`);
       }
     };
   }
+}
+
+function withoutMark(start: string): Buffer {
+  return Buffer.from(start.replace(MARK, ''), 'latin1');
 }
 
 /** By the byte-order mark, or by the zero byte beside the first character. */
