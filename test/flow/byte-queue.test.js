@@ -33,3 +33,12 @@ test('small slices neither pin their read buffers nor stay one object each', () 
   while (queue.length > 0) chunks.push(queue.shift(Infinity));
   assert.ok(chunks.length < 30 && chunks.every((chunk) => chunk.buffer !== read.buffer));
 });
+
+test('a long queue of frames that each share a read with other streams wastes little', () => {
+  const queue = new ByteQueue();
+  for (let i = 0; i < 400; i++) queue.pushSlice(Buffer.alloc(65_536).subarray(0, 16_384));
+  const { length } = queue;
+  let held = 0;
+  while (queue.length > 0) held += queue.shift(Infinity).buffer.byteLength;
+  assert.ok(held < 1.1 * length);
+});

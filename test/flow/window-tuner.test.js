@@ -23,12 +23,12 @@ function stream(budget = new MemoryBudget(Infinity)) {
   return { tuner, run, budget };
 }
 
-test('covers the bandwidth-delay product within a few round trips, and settles near twice that', () => {
+test('covers the bandwidth-delay product within a few round trips, and settles at one and a half times that', () => {
   for (const roundTripMs of [10, 100]) {
     const { run } = stream();
     const product = 50_000 * roundTripMs;
     assert.ok(run(4, { roundTripMs }) >= product);
-    assert.ok(Math.abs(run(10, { roundTripMs }) / product - 2) < 0.01);
+    assert.ok(Math.abs(run(10, { roundTripMs }) / product - 1.5) < 0.01);
   }
   assert.equal(stream().run(10, { roundTripMs: 1000 }), 16 * MiB);
 });

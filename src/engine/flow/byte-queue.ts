@@ -1,6 +1,7 @@
 /** Below this a chunk costs more as an object than as bytes. */
 const TINY_BYTES = 512;
 const MAX_BLOCK_BYTES = 16 * 1024;
+const SHORT_QUEUE_BYTES = 64 * 1024;
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -11,6 +12,8 @@ export class ByteQueue {
   length = 0;
   private chunks: (Uint8Array | undefined)[] = [];
   private head = 0;
+  /** An estimate of the memory that queued slices keep alive beyond their own bytes. */
+  private wastedBytes = 0;
   // Small chunks are gathered in a block, whose bytes from blockStart to blockEnd follow `chunks`.
   private block: Buffer | undefined = undefined;
   private blockStart = 0;
@@ -26,9 +29,18 @@ export class ByteQueue {
 
   /** For a slice of a socket read: copies it rather than keep a much larger buffer alive. */
   pushSlice(chunk: Uint8Array): void {
-    const tolerated = this.length === 0 ? Math.max(4 * chunk.length, MAX_BLOCK_BYTES) : 4 * chunk.length;
-    if (chunk.buffer.byteLength > tolerated) this.pushCopy(chunk);
-    else this.push(chunk);
+    const { buffer, length } = chunk;
+    if (length < TINY_BYTES && this.length > 0) return this.pushCopy(chunk);
+    const isPinnedAlready = this.chunks.at(-1)?.buffer === buffer;
+    const addedWaste = isPinnedAlready ? -length : buffer.byteLength - length;
+    // A short queue is usually about to be read. A long one is where the memory goes, so it may waste little.
+    const isTolerated =
+      this.length < SHORT_QUEUE_BYTES
+        ? addedWaste <= Math.max(3 * length, this.length === 0 ? MAX_BLOCK_BYTES : 0)
+        : this.wastedBytes + addedWaste <= this.length / 128;
+    if (!isTolerated && !isPinnedAlready) return this.pushCopy(chunk);
+    this.wastedBytes += addedWaste;
+    this.push(chunk);
   }
 
   /** Removes the next run of bytes, at most `maxBytes` long. The queue must not be empty. */
@@ -45,6 +57,7 @@ export class ByteQueue {
         this.head = 0;
       }
     }
+    this.wastedBytes -= Math.floor((this.wastedBytes * chunk.length) / this.length);
     this.length -= chunk.length;
     return chunk;
   }
@@ -54,7 +67,7 @@ export class ByteQueue {
     this.sealBlock();
     const { chunks, head, length } = this;
     this.chunks = [];
-    this.head = this.length = 0;
+    this.head = this.length = this.wastedBytes = 0;
     if (chunks.length - head === 1) return asBuffer(chunks[head]!);
     return Buffer.concat(chunks.slice(head) as Uint8Array[], length);
   }
@@ -62,8 +75,8 @@ export class ByteQueue {
   private pushCopy(chunk: Uint8Array): void {
     if (this.block === undefined || this.block.length - this.blockEnd < chunk.length) {
       this.sealBlock();
-      const size = Math.max(chunk.length, Math.min(2 * this.length, MAX_BLOCK_BYTES));
-      this.block = Buffer.allocUnsafe(size);
+      const spare = chunk.length < TINY_BYTES ? Math.min(2 * this.length, MAX_BLOCK_BYTES) : 0;
+      this.block = Buffer.allocUnsafe(Math.max(chunk.length, spare));
       this.blockStart = this.blockEnd = 0;
     }
     this.block.set(chunk, this.blockEnd);

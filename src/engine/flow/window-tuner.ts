@@ -11,7 +11,7 @@ const MIN_DELAY_MS = 3;
 /** While the window is what limits the rate, the rate says little about the link, so probe boldly. */
 const PROBING_GAIN = 4;
 /** Enough over the bandwidth-delay product to ride out batched updates, without a long queue in the link. */
-const CRUISING_GAIN = 2;
+const CRUISING_GAIN = 1.5;
 
 /**
  * Sizes one stream's allowance. Each time the consumer has taken about one allowance, the rate of that round
@@ -40,7 +40,7 @@ export class WindowTuner implements Lease {
     const delayMs = Math.max(roundTripMs, MIN_DELAY_MS);
     const elapsedMs = Math.max(now - this.roundStartedAt, 0.01);
     const product = ((consumedBytes - this.consumedBeforeRound) / elapsedMs) * delayMs;
-    const gain = elapsedMs < 1.4 * delayMs ? PROBING_GAIN : CRUISING_GAIN;
+    const gain = elapsedMs < 1.25 * delayMs ? PROBING_GAIN : CRUISING_GAIN;
     const keepsUp = bufferedBytes <= this.allowance / 2;
     const most = keepsUp ? PROBING_GAIN * this.allowance : this.allowance;
     this.resize(Math.max(this.allowance / 2, Math.min(gain * product, most)));
