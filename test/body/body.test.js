@@ -2,10 +2,15 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { test } from 'node:test';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { Body, discardBody, isReplayable } from 'sluice-http';
 import { EndlessProducer } from '../support/contract.js';
 import { deferred, turns, until } from '../support/events.js';
 import { onBothProtocols } from '../support/setups.js';
+
+setFlagsFromString('--expose-gc');
+const collectGarbage = runInNewContext('gc');
 
 const typed = (bytes, contentType) => Body.from(bytes, { contentType });
 const utf16be = (text) => Buffer.from(text, 'utf16le').swap16();
@@ -122,6 +127,19 @@ onBothProtocols((setup) => {
     const { send } = await setup.pair(t, () => ({ body: text }));
     assert.equal(Buffer.concat(await (await send()).body.toNodeStream().toArray()).toString(), text);
     assert.equal(await new Response((await send()).body.toWebStream()).text(), text);
+  });
+
+  test('a body that has been read can be garbage collected', async (t) => {
+    const { send } = await setup.pair(t, () => ({ body: ['a', 'b'] }));
+    async function readOne() {
+      const { body } = await send('/');
+      assert.equal(await body.text(), 'ab');
+      return new WeakRef(body);
+    }
+    const body = await readOne();
+    await turns();
+    collectGarbage();
+    assert.equal(body.deref(), undefined);
   });
 
   const WAYS_TO_LEAVE = {

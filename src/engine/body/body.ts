@@ -49,6 +49,15 @@ const abandoned = new FinalizationRegistry<Claim>(({ buffer, reader }) => {
 });
 
 /**
+ * Returns the function that stops watching, which must be called: a claim can lead back to its body through any
+ * callback, and the registry would then keep both for ever.
+ */
+function watchForAbandonment(body: Body, claim: Claim): () => void {
+  abandoned.register(body, claim, claim);
+  return () => abandoned.unregister(claim);
+}
+
+/**
  * An incoming body. It can be read once, in one of several ways, and the sender slows to the reader.
  * A body that is cut off fails; it never just ends.
  *
@@ -195,8 +204,8 @@ export class Body implements AsyncIterable<Uint8Array>, AsyncDisposable {
   }
 
   /** @internal For a body that would otherwise hold its connection for ever. */
-  cancelWhenCollected(): void {
-    abandoned.register(this, this.claim);
+  cancelWhenCollected(): () => void {
+    return watchForAbandonment(this, this.claim);
   }
 
   /** @internal */

@@ -22,6 +22,7 @@ export interface ClientResponse extends ResponseHead {
 /** The promise API as an exchange handler. */
 export class ResponsePromise implements ResponseCallbacks {
   exchange!: ClientExchange;
+  private stopWatchingBody: (() => void) | undefined = undefined;
 
   constructor(
     private readonly url: string,
@@ -38,7 +39,7 @@ export class ResponsePromise implements ResponseCallbacks {
   responseReceived(head: ResponseHead): DataConsumer {
     const { buffer, responseLength, context } = this.exchange;
     const body = Body.received(buffer, responseLength, head.headers, context.bodyRules);
-    if (!this.exchange.responseFitsBuffer) body.cancelWhenCollected();
+    if (!this.exchange.responseFitsBuffer) this.stopWatchingBody = body.cancelWhenCollected();
     this.settle(head, body, undefined);
     return READ_LATER;
   }
@@ -49,6 +50,10 @@ export class ResponsePromise implements ResponseCallbacks {
 
   failed(error: HttpError): void {
     this.reject?.(error);
+  }
+
+  releaseResources(): void {
+    this.stopWatchingBody?.();
   }
 
   private settle(

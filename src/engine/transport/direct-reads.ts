@@ -11,9 +11,12 @@ const BULK_AFTER_BYTES = 16 * 1024 * 1024;
 /** What a socket's reads go to. */
 export interface ReadTarget {
   /** Bytes of large reads so far. Kept here to save every socket an object. */
-  bulkBytes: number;
+  largeReadBytes: number;
+  bulkReads: BulkReads | undefined;
   /** The chunk is the target's to keep. */
   receive(chunk: Buffer): void;
+  /** Asks for `bulkReads.deliver` to be called before this turn of the event loop ends. */
+  requestFlush(): void;
 }
 
 export const READ_TARGET = Symbol('readTarget');
@@ -28,26 +31,57 @@ const scratch = Buffer.allocUnsafeSlow(READ_BYTES);
 /** Where the socket that has just read should read next. */
 let upcoming: Buffer = scratch;
 
-function onRead(this: { [READ_TARGET]: ReadTarget }, length: number, buffer: Buffer): boolean {
+/** In a bulk transfer the kernel writes straight into memory that is then handed over, which saves the copy. */
+export class BulkReads {
+  private readonly block = Buffer.allocUnsafeSlow(READ_BYTES);
+  private deliveredBytes = 0;
+  private filledBytes = 0;
+
+  constructor(private readonly target: ReadTarget) {}
+
+  /** Where the next read should go, while there is room for a large one. */
+  get rest(): Buffer | undefined {
+    if (READ_BYTES - this.filledBytes < LARGE_READ_BYTES) return undefined;
+    return this.filledBytes === 0 ? this.block : this.block.subarray(this.filledBytes);
+  }
+
+  add(length: number): void {
+    this.filledBytes += length;
+    // TLS reports each record apart. Another usually follows a full one at once, and they travel cheaper together.
+    if (length === LARGE_READ_BYTES && READ_BYTES - this.filledBytes >= length) this.target.requestFlush();
+    else this.deliver();
+  }
+
+  deliver(): void {
+    const { block, deliveredBytes, filledBytes } = this;
+    if (deliveredBytes === filledBytes) return;
+    this.deliveredBytes = filledBytes;
+    this.target.receive(
+      filledBytes - deliveredBytes === READ_BYTES ? block : block.subarray(deliveredBytes, filledBytes),
+    );
+  }
+}
+
+function onRead(this: { [READ_TARGET]: ReadTarget }, length: number): boolean {
   const target = this[READ_TARGET];
-  const isLarge = length >= LARGE_READ_BYTES;
-  if (isLarge) target.bulkBytes += length;
-  if (buffer === scratch) {
+  if (target.bulkReads === undefined) {
     const chunk = Buffer.allocUnsafe(length);
     scratch.copy(chunk, 0, 0, length);
     target.receive(chunk);
   } else {
-    target.receive(length === buffer.length ? buffer : buffer.subarray(0, length));
+    target.bulkReads.add(length);
   }
-  upcoming = isLarge && target.bulkBytes > BULK_AFTER_BYTES ? ownBufferAfter(buffer, length) : scratch;
+  upcoming = chooseBuffer(target, length);
   return true;
 }
 
-/** In a bulk transfer the kernel writes straight into memory that is then handed over, which saves the copy. */
-function ownBufferAfter(buffer: Buffer, usedBytes: number): Buffer {
-  if (buffer !== scratch && buffer.length - usedBytes >= LARGE_READ_BYTES) return buffer.subarray(usedBytes);
+function chooseBuffer(target: ReadTarget, lastLength: number): Buffer {
+  if (lastLength < LARGE_READ_BYTES || (target.largeReadBytes += lastLength) < BULK_AFTER_BYTES) {
+    target.bulkReads = undefined;
+    return scratch;
+  }
   noteBulkTransfer();
-  return Buffer.allocUnsafeSlow(READ_BYTES);
+  return target.bulkReads?.rest ?? (target.bulkReads = new BulkReads(target)).rest!;
 }
 
 function nextBuffer(): Buffer {

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import { Deadline, now } from './deadline.js';
 import type { DeadlineOwner } from './deadline.js';
 import { READ_TARGET, readDirectly } from './direct-reads.js';
-import type { ReadTarget } from './direct-reads.js';
+import type { BulkReads, ReadTarget } from './direct-reads.js';
 import { Outbox } from './outbox.js';
 import { surviveBrokenWrites } from './write-errors.js';
 
@@ -47,6 +47,7 @@ function onEnd(this: OwnedSocket): void {
   this[READ_TARGET].receiveEnd();
 }
 function onError(this: OwnedSocket, error: Error): void {
+  this[READ_TARGET].bulkReads?.deliver();
   this[READ_TARGET].destroy(error);
 }
 function onClose(this: OwnedSocket): void {
@@ -64,7 +65,8 @@ export class Transport implements DeadlineOwner, ReadTarget {
   lastWriteAt = 0;
   /** How many bytes have been handed to the socket. */
   sentBytes = 0;
-  bulkBytes = 0;
+  largeReadBytes = 0;
+  bulkReads: BulkReads | undefined = undefined;
   private inFlightBytes = 0;
   private promptBytes = 0;
   private flushIsQueued = false;
@@ -204,6 +206,7 @@ export class Transport implements DeadlineOwner, ReadTarget {
   }
 
   receiveEnd(): void {
+    this.bulkReads?.deliver();
     this.peerHasEnded = true;
     // A failed write has used up the reset, which the read side then sees as an orderly end.
     if (this.writeError !== undefined || this.state === 'lingering') this.destroy();
@@ -211,6 +214,7 @@ export class Transport implements DeadlineOwner, ReadTarget {
   }
 
   flush(time: number): void {
+    this.bulkReads?.deliver();
     if (this.state === 'open') this.listener.beforeWrite?.();
     this.flushIsQueued = false;
     if (this.state === 'closed' || this.isWriting) return;
