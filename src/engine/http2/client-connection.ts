@@ -1,8 +1,6 @@
 import type { ClientExchange } from '../exchange/client-exchange.js';
 import type { ClientConnection, ClientContext, ConnectionOwner, Fate } from '../exchange/client-side.js';
 import { nextId } from '../exchange/diagnostics.js';
-import { malformedResponse } from '../message/heads.js';
-import { remoteError } from '../message/http-error.js';
 import type { HttpError } from '../message/http-error.js';
 import type { FieldList } from '../message/http-headers.js';
 import { now } from '../transport/deadline.js';
@@ -10,9 +8,10 @@ import type { Transport } from '../transport/transport.js';
 import { Http2ClientStream } from './client-stream.js';
 import { Http2Connection } from './connection.js';
 import type { HeaderBlock } from './frame-reader.js';
-import { Code, MAX_STREAM_ID, PREFACE, codeName, protocolError } from './frames.js';
+import { Code, MAX_STREAM_ID, PREFACE, protocolError } from './frames.js';
 import { toRequest } from './heads.js';
 import type { Http2Request } from './heads.js';
+import { notTakenError } from './peer-errors.js';
 
 /** How long a closing connection waits for its GOAWAY to be written. */
 const GOODBYE_MS = 1000;
@@ -110,10 +109,7 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
   onGoaway(lastStreamId: number, code: number, debug: Buffer): void {
     this.noteGoaway(code, debug);
     this.isRetired = true;
-    const error = remoteError(
-      'REFUSED',
-      `The server is closing the connection (${codeName(code)}) and did not take the request`,
-    );
+    const error = notTakenError(code);
     const fate = lastStreamId > 0 ? 'unprocessed-by-busy-server' : 'unprocessed';
     const refused = [...this.streams.values()].filter(({ id }) => this.isLocalId(id) && id > lastStreamId);
     for (const stream of refused) {
@@ -134,7 +130,8 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
     if (this.isLocalId(promisedId) || !this.isIdle(promisedId))
       throw protocolError(`stream ${promisedId} cannot be promised`);
     this.lastRemoteId = promisedId;
-    const parent = this.isLocalId(streamId) ? this.streams.get(streamId) : undefined;
+    if (!this.isLocalId(streamId)) throw protocolError(`PUSH_PROMISE on the pushed stream ${streamId}`);
+    const parent = this.streams.get(streamId);
     if (parent?.exchange === undefined || parent.remote === 'ended') {
       if (!this.resetStreams.mayInclude(streamId))
         throw protocolError(`PUSH_PROMISE on stream ${streamId}, which is not open`);
@@ -144,6 +141,7 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
     if (request === undefined) return this.refuse(promisedId, Code.PROTOCOL_ERROR, 'invalid pushes');
     if (this.pushedStreams >= this.limits.maxConcurrentStreams)
       return this.refuse(promisedId, Code.REFUSED_STREAM, 'pushes');
+    this.guard.needsReply('pushes');
     acceptPush(request, (exchange) => {
       const stream = new Http2ClientStream(this, promisedId, exchange);
       this.pushedStreams++;
@@ -152,17 +150,8 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
     });
   }
 
-  protected blockFault(): HttpError | undefined {
-    const { verdict } = this.decoder;
-    if (verdict === 'ok') return undefined;
-    if (verdict === 'malformed') return malformedResponse('a field has an invalid name or value');
-    const { maxHeadBytes, maxHeadFields } = this.limits;
-    const limits = `${maxHeadBytes} bytes (maxHeadBytes) or ${maxHeadFields} fields (maxHeadFields)`;
-    return remoteError('HEAD_TOO_LARGE', `The response's header list is over ${limits}`);
-  }
-
   protected streamWasReset(stream: Http2ClientStream, error: HttpError, code: number): void {
-    if (code !== Code.REFUSED_STREAM) return stream.drop()?.streamFailed(error);
+    if (code !== Code.REFUSED_STREAM || !this.isLocalId(stream.id)) return stream.drop()?.streamFailed(error);
     this.isRetired = true;
     stream.drop()?.streamFailed(error, this.hasAnswered ? 'unprocessed-by-busy-server' : 'unprocessed');
   }
@@ -229,7 +218,8 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
       const request = this.blockFault() === undefined ? toRequest(fields) : undefined;
       const isSafe = (request?.method === 'GET' || request?.method === 'HEAD') && !request.length;
       const { scheme, authority } = parent.request;
-      return isSafe && request.scheme === scheme && request.authority === authority ? request : undefined;
+      const isSameOrigin = request?.scheme === scheme && request.authority.toLowerCase() === authority.toLowerCase();
+      return isSafe && isSameOrigin ? request : undefined;
     } catch {
       return undefined;
     }

@@ -7,6 +7,7 @@ import type { HttpError } from '../message/http-error.js';
 import { indexOfField } from '../message/http-headers.js';
 import type { FieldList } from '../message/http-headers.js';
 import type { Http2Connection } from './connection.js';
+import { Code } from './frames.js';
 import { toResponse } from './heads.js';
 import { parsePriority } from './priority.js';
 import { Http2Stream } from './stream.js';
@@ -21,7 +22,7 @@ export class Http2ClientStream extends Http2Stream<ClientExchange> implements Cl
   constructor(connection: Http2Connection, id: number, exchange: ClientExchange) {
     super(connection, id);
     this.exchange = exchange;
-    this.remote = 'awaiting-head';
+    this.remote = id % 2 === 0 ? 'reserved' : 'awaiting-head';
     this.startOffset = connection.transport.outputOffset;
     this.openedAt = exchange.startedAt;
     if (id % 2 === 0) this.local = 'ended';
@@ -46,13 +47,14 @@ export class Http2ClientStream extends Http2Stream<ClientExchange> implements Cl
     if (fields.expectsContinue) encoder.field('expect', '100-continue');
     if (fields.acceptsTrailers) encoder.field('te', 'trailers');
     if (announced !== undefined) encoder.field('content-length', String(announced));
-    this.connection.guard.usefulFrame();
+    this.connection.guard.message();
     // A CONNECT stream stays open for its tunnel.
     this.sendHead(isConnect ? undefined : inline);
   }
 
   override headersReceived(fields: FieldList, endsStream: boolean): void {
-    if (this.remote !== 'awaiting-head') return super.headersReceived(fields, endsStream);
+    if (this.remote === 'open') return super.headersReceived(fields, endsStream);
+    this.remote = 'awaiting-head';
     const exchange = this.exchange!;
     let response: ReturnType<typeof toResponse>;
     try {
@@ -65,7 +67,8 @@ export class Http2ClientStream extends Http2Stream<ClientExchange> implements Cl
     const { head, length } = response;
     const { method } = exchange.request;
     if (head.status < 200) return exchange.informationReceived(head);
-    const isTunnel = opensTunnel(method, head.status);
+    this.connection.guard.message();
+    const isTunnel = (this.isTunnel = opensTunnel(method, head.status));
     const bodiless = !isTunnel && isBodiless(method, head.status);
     this.remote = 'open';
     if (!isTunnel) this.expectedBytes = bodiless ? 0 : length;
@@ -81,6 +84,10 @@ export class Http2ClientStream extends Http2Stream<ClientExchange> implements Cl
 
   release(): void {
     this.exchange = undefined;
+  }
+
+  protected abortCode(): number {
+    return Code.CANCEL;
   }
 
   protected malformed(problem: string): HttpError {

@@ -4,7 +4,7 @@ import type { Exchange } from '../exchange/exchange.js';
 import type { Connection, Ledger } from '../exchange/ledger.js';
 import type { CommonLimits } from '../exchange/limits.js';
 import { MemoryBudget } from '../flow/memory-budget.js';
-import { HttpError, describe, quote, remoteError, toHttpError } from '../message/http-error.js';
+import { HttpError, describe, toHttpError } from '../message/http-error.js';
 import type { FieldList } from '../message/http-headers.js';
 import { now } from '../transport/deadline.js';
 import type { Transport, TransportListener } from '../transport/transport.js';
@@ -20,16 +20,21 @@ import {
   Frame,
   MAX_WINDOW,
   Setting,
-  codeName,
   frameName,
   protocolError,
 } from './frames.js';
+import { blockFault } from './heads.js';
 import { HpackDecoder } from './hpack/decoder.js';
+import { checkLiveness } from './liveness.js';
+import { goawayError, resetError } from './peer-errors.js';
 import { Pinger } from './pinger.js';
 import { ResetStreams } from './reset-streams.js';
 import { Sender } from './sender.js';
 import { PeerSettings, localSettings } from './settings.js';
 import type { Http2Stream } from './stream.js';
+
+/** Heads and acknowledgements are not flow-controlled, so they need a bound of their own. */
+const MAX_UNWRITTEN_BYTES = 2 * 1024 * 1024;
 
 /** What both ends of an HTTP/2 connection do: it routes frames to streams and keeps the connection-wide state. */
 export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
@@ -92,8 +97,6 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   /** Returns when an idle connection should next be looked at. */
   protected abstract checkIdle(time: number): number;
   protected abstract shutTransport(): void;
-  /** Why the last header block cannot be used, if it cannot. */
-  protected abstract blockFault(): HttpError | undefined;
 
   exchanges(): Exchange[] {
     return [...this.streams.values()].flatMap(({ exchange }) => exchange ?? []);
@@ -126,6 +129,7 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   }
 
   drained(): void {
+    this.guard.peerHasRead();
     this.sender.wake();
   }
 
@@ -142,8 +146,9 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
       dueAt = Math.min(dueAt, this.headerBlockStartedAt + headTimeoutMs);
       if (time >= this.headerBlockStartedAt + headTimeoutMs) this.fail(slowHeadError(headTimeoutMs));
     }
-    if (this.streams.size > 0) return dueAt;
-    if (!this.transport.isWriting) return Math.min(dueAt, this.checkIdle(time));
+    // Open streams time their own output, each by its own limit.
+    if (this.streams.size > 0 && !this.isOutputBacklogged) return dueAt;
+    if (!this.transport.isWriting) return this.streams.size > 0 ? dueAt : Math.min(dueAt, this.checkIdle(time));
     const stalledAt = this.transport.lastWriteAt + progressTimeoutMs;
     if (time >= stalledAt) this.abandon(notReadingError(progressTimeoutMs));
     return Math.min(dueAt, stalledAt);
@@ -174,8 +179,9 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
       this.receiveWindow = this.receiveWindowTarget;
     }
     const stream = this.findStream(streamId, Frame.DATA);
-    if (data.length === 0 && (!endsStream || stream === undefined)) this.guard.overhead('empty DATA frames');
+    if (data.length === 0 && !endsStream) this.guard.overhead('empty DATA frames');
     else if (stream !== undefined) this.guard.usefulFrame();
+    else if (data.length === 0) this.guard.lateFrame('empty DATA frames');
     if (stream !== undefined) stream.dataReceived(data, paddingBytes, endsStream);
     else if (!this.resetStreams.mayInclude(streamId))
       this.refuse(streamId, Code.STREAM_CLOSED, 'frames on closed streams');
@@ -190,7 +196,7 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
     const stream = this.streams.get(block.streamId);
     if (stream === undefined) return this.onHeadersForClosedStream(block.streamId);
     const fault = this.blockFault();
-    if (stream.remote === 'ended') stream.reject(Code.STREAM_CLOSED, 'HEADERS after the end of the stream');
+    if (stream.remote === 'ended') stream.rejectAfterEnd('HEADERS');
     else if (block.dependsOnItself) stream.reject(Code.PROTOCOL_ERROR, 'a stream that depends on itself');
     else if (fault !== undefined) stream.rejectMessage(fault);
     else stream.headersReceived(fields, block.endsStream);
@@ -208,19 +214,15 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
 
   onReset(streamId: number, code: number): void {
     const stream = this.findStream(streamId, Frame.RST_STREAM);
-    if (stream === undefined) return this.guard.overhead('RST_STREAM frames on closed streams');
-    const message = `The peer reset the stream with ${codeName(code)}`;
-    this.streamWasReset(
-      stream,
-      remoteError(code === Code.REFUSED_STREAM ? 'REFUSED' : 'STREAM_RESET', message),
-      code,
-    );
+    if (stream === undefined) this.guard.lateFrame('RST_STREAM frames on closed streams');
+    else this.streamWasReset(stream, resetError(code, this.role), code);
   }
 
   onSettings(settings: [id: number, value: number][]): void {
     const { peer, writer } = this;
     const windowBefore = peer.initialWindow;
     this.guard.overhead('SETTINGS frames');
+    this.guard.needsReply('SETTINGS frames');
     for (const [id, value] of settings) {
       peer.apply(id, value);
       if (id === Setting.HEADER_TABLE_SIZE) writer.encoder.setMaxTableBytes(value);
@@ -253,7 +255,9 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   onPing(payload: Buffer, isAck: boolean): void {
     if (isAck && this.pinger.acknowledged(payload)) return;
     this.guard.overhead('PING frames');
-    if (!isAck) this.writer.ping(payload, true);
+    if (isAck) return;
+    this.guard.needsReply('PING frames');
+    this.writer.ping(payload, true);
   }
 
   onWindowUpdate(streamId: number, increment: number): void {
@@ -288,23 +292,23 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   protected refuse(streamId: number, code: number, kindOfFlood: string): void {
     this.sendReset(streamId, code);
     this.guard.overhead(kindOfFlood);
+    this.guard.needsReply(kindOfFlood);
+  }
+
+  /** Why the last header block cannot be used, if it cannot. */
+  protected blockFault(): HttpError | undefined {
+    return blockFault(this.decoder.verdict, this.role, this.limits);
   }
 
   protected onHeadersForClosedStream(streamId: number): void {
     if (!this.resetStreams.mayInclude(streamId))
       throw new ConnectionError(Code.STREAM_CLOSED, `HEADERS on closed stream ${streamId}`);
-    // The answer to a cancelled request is expected, and sending that request has paid for it.
-    if (this.role === 'server') this.guard.overhead('frames on closed streams');
+    this.guard.lateFrame('frames on closed streams');
   }
 
   protected noteGoaway(code: number, debug: Buffer): void {
     this.guard.overhead('GOAWAY frames');
-    if (code === Code.NO_ERROR) return;
-    const detail = debug.length === 0 ? '' : `: ${quote(debug.toString('latin1'), 200)}`;
-    this.goawayError = remoteError(
-      'CONNECTION_CLOSED',
-      `The peer closed the connection with ${codeName(code)}${detail}`,
-    );
+    if (code !== Code.NO_ERROR) this.goawayError = goawayError(code, debug);
   }
 
   /** A connection error: says why, and closes. */
@@ -320,6 +324,10 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   /** For a peer that would not hear a GOAWAY. */
   protected abandon(error: HttpError): void {
     this.transport.destroy(error);
+  }
+
+  protected get isOutputBacklogged(): boolean {
+    return this.transport.outbox.length > MAX_UNWRITTEN_BYTES;
   }
 
   protected get lastAcceptedId(): number {
@@ -348,19 +356,11 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   }
 
   private checkLiveness(time: number): number {
-    const { pinger } = this;
-    const { pingAfterMs, pingTimeoutMs } = this.limits;
-    if (!pinger.isAwaited && (this.streams.size === 0 || pingAfterMs === Infinity)) return Infinity;
-    if (pinger.sentAt === 0) {
-      if (time < this.lastReceivedAt + pingAfterMs) return this.lastReceivedAt + pingAfterMs;
-      pinger.probe();
-    }
-    // Any frame shows life: the answer may be queued behind data.
-    const dueAt = Math.max(pinger.sentAt, this.lastReceivedAt) + pingTimeoutMs;
-    if (time >= dueAt)
-      this.abandon(
-        remoteError('PING_TIMEOUT', `The peer did not answer a PING in ${pingTimeoutMs} ms (pingTimeoutMs)`),
-      );
-    return Math.min(dueAt, time + pingAfterMs);
+    const { pinger, limits } = this;
+    if (!pinger.isAwaited && (this.streams.size === 0 || limits.pingAfterMs === Infinity)) return Infinity;
+    const result = checkLiveness(pinger, limits, this.lastReceivedAt, time);
+    if (typeof result === 'number') return result;
+    this.abandon(result);
+    return Infinity;
   }
 }

@@ -71,7 +71,8 @@ export class FrameReader {
   }
 
   get isMidHeaderBlock(): boolean {
-    return this.fragments !== undefined || (this.state === 'payload' && this.type === Frame.HEADERS);
+    if (this.fragments !== undefined) return true;
+    return this.state === 'payload' && (this.type === Frame.HEADERS || this.type === Frame.PUSH_PROMISE);
   }
 
   /** Reads one frame, or as much of it as is there, and returns the offset after it. Throws a ConnectionError. */

@@ -1,11 +1,12 @@
 import { isAuthority, isConnectTarget, malformedRequest, malformedResponse } from '../message/heads.js';
-import type { ReceivedRequest, ResponseHead } from '../message/heads.js';
-import { quote } from '../message/http-error.js';
+import type { HeadLimits, ReceivedRequest, ResponseHead } from '../message/heads.js';
+import { amendError, quote, remoteError } from '../message/http-error.js';
 import type { HttpError } from '../message/http-error.js';
-import { HttpHeaders } from '../message/http-headers.js';
+import { HttpHeaders, indexOfField } from '../message/http-headers.js';
 import type { FieldList } from '../message/http-headers.js';
 import { CONNECTION_FIELDS } from '../message/outgoing-fields.js';
 import { TARGET_BYTES, consistsOf, isToken, parseLength } from '../message/syntax.js';
+import type { HpackDecoder } from './hpack/decoder.js';
 
 // Turns decoded header blocks into heads, and throws for those that RFC 9113 8.1.1 calls malformed.
 
@@ -30,6 +31,31 @@ export class Http2Request implements ReceivedRequest {
   constructor(fields: FieldList) {
     this.headers = new HttpHeaders(undefined, fields);
   }
+}
+
+/** Why a decoded block cannot be used by this role, if it cannot. */
+export function blockFault(
+  verdict: HpackDecoder['verdict'],
+  role: 'client' | 'server',
+  { maxHeadBytes, maxHeadFields }: HeadLimits,
+): HttpError | undefined {
+  if (verdict === 'ok') return undefined;
+  const isRequest = role === 'server';
+  if (verdict === 'malformed')
+    return (isRequest ? malformedRequest : malformedResponse)('a field has an invalid name or value');
+  const limits = `${maxHeadBytes} bytes (maxHeadBytes) or ${maxHeadFields} fields (maxHeadFields)`;
+  const message = `The ${isRequest ? 'request' : 'response'}'s header list is over ${limits}`;
+  return remoteError('HEAD_TOO_LARGE', message, isRequest ? 431 : undefined);
+}
+
+/** Enough of a request to answer it with, from the fields that came before its head passed a limit. */
+export function toOversizedRequest(fields: FieldList, fault: HttpError): [Http2Request, HttpError] {
+  const request = new Http2Request([]);
+  const method = fields[indexOfField(fields, ':method') + 1];
+  if (method === 'HEAD') request.method = method;
+  // Pseudo-headers come first, so a list that was cut before its :path was cut at it.
+  const isTargetTooLong = method !== 'CONNECT' && indexOfField(fields, ':path') === -1;
+  return [request, isTargetTooLong ? amendError(fault, { status: 414 }) : fault];
 }
 
 function checkRegularField(name: string, value: string, malformed: Malformed): void {

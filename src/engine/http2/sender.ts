@@ -30,7 +30,10 @@ export class Sender {
 
   /** Whether a small body may go straight into the outbox. */
   admits(length: number, priority: Priority): boolean {
-    return length <= this.window && this.transport.room > 0 && !this.scheduler.hasAhead(priority);
+    const { scheduler, transport, window } = this;
+    if (scheduler.size === 0) return length <= window && transport.room > 0;
+    // Half of the window and of each write is kept for those waiting, whom a run of small bodies would starve.
+    return 2 * length <= window && 2 * transport.room > transport.batchBytes && !scheduler.hasAhead(priority);
   }
 
   schedule(stream: Http2Stream): void {

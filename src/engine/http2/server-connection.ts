@@ -9,18 +9,16 @@ import { TARGET_BYTES, consistsOf } from '../message/syntax.js';
 import { now } from '../transport/deadline.js';
 import type { Transport } from '../transport/transport.js';
 import { Http2Connection } from './connection.js';
+import { EarlyPriorities } from './early-priorities.js';
 import type { HeaderBlock } from './frame-reader.js';
 import { Code, MAX_STREAM_ID, PREFACE, protocolError } from './frames.js';
-import { Http2Request, toRequest } from './heads.js';
+import { toOversizedRequest, toRequest } from './heads.js';
+import type { Http2Request } from './heads.js';
 import { parsePriority } from './priority.js';
-import type { Priority } from './priority.js';
 import { Http2ServerStream } from './server-stream.js';
 
 /** How long the first GOAWAY's PING is waited for. */
 const SHUTDOWN_ROUND_TRIP_MS = 1000;
-/** Heads and acknowledgements are not flow-controlled, so beyond this much unwritten output reading stops. */
-const MAX_UNWRITTEN_BYTES = 2 * 1024 * 1024;
-const MAX_EARLY_PRIORITIES = 256;
 
 type Shutdown =
   | { readonly step: 'announced'; readonly until: number }
@@ -34,10 +32,12 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
   private orphanedHandlers = 0;
 
   private idleSince = this.openedAt;
-  private highestSkippedId = 0;
+  /** The latest gap in the client's stream ids lies between these two. */
+  private gapAfterId = 0;
+  private gapBeforeId = 0;
   private shutdown: Shutdown | undefined = undefined;
   private clientHasGoneAway = false;
-  private earlyPriorities: Map<number, Priority> | undefined = undefined;
+  private earlyPriorities: EarlyPriorities | undefined = undefined;
   private isReceiving = false;
 
   constructor(
@@ -71,7 +71,8 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     this.isReceiving = true;
     super.received(chunk, prefaceBytes);
     this.isReceiving = false;
-    if (this.transport.outbox.length > MAX_UNWRITTEN_BYTES && this.transport.state === 'open')
+    // Only the server stops reading: if both ends did, they could wait for each other.
+    if (this.isOutputBacklogged && this.transport.state === 'open')
       this.transport.setReading(false);
   }
 
@@ -138,7 +139,10 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     this.writer.encodeFields(block);
     this.writer.headerBlock(parent.id, false, (this.lastLocalId = id));
     this.pushedStreams++;
-    return this.openStream(id, request, true);
+    this.guard.message();
+    const exchange = this.openStream(id, request, true);
+    this.streams.get(id)!.reserve();
+    return exchange;
   }
 
   onGoaway(lastStreamId: number, code: number, debug: Buffer): void {
@@ -155,17 +159,19 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     if (streamId === 0 || (isIdle && this.isLocalId(streamId)))
       throw protocolError(`PRIORITY_UPDATE for stream ${streamId}`);
     if (!isIdle) return this.streams.get(streamId)?.setPriority(parsePriority(value));
-    // RFC 9218 7: it may overtake the request that it is about.
-    const early = (this.earlyPriorities ??= new Map());
-    if (early.size === MAX_EARLY_PRIORITIES) early.clear();
-    early.set(streamId, parsePriority(value));
+    const freeStreams = this.limits.maxConcurrentStreams - (this.streams.size - this.pushedStreams);
+    this.earlyPriorities ??= new EarlyPriorities();
+    this.earlyPriorities.set(streamId, parsePriority(value), this.lastRemoteId, freeStreams);
   }
 
   protected onNewStream(block: HeaderBlock, fields: FieldList): void {
     const { streamId, endsStream } = block;
     if (block.promisedId !== 0) throw protocolError('a client sent PUSH_PROMISE');
     if (this.isLocalId(streamId)) throw protocolError(`a client opened the even stream ${streamId}`);
-    if (streamId > this.lastRemoteId + 2) this.highestSkippedId = streamId - 2;
+    if (streamId > this.lastRemoteId + 2) {
+      this.gapAfterId = this.lastRemoteId;
+      this.gapBeforeId = streamId;
+    }
     this.lastRemoteId = streamId;
     if (this.shutdown?.step === 'draining')
       return this.refuse(streamId, Code.REFUSED_STREAM, 'streams after GOAWAY');
@@ -178,33 +184,25 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     }
     const fault = this.blockFault();
     if (fault?.code === 'HEAD_TOO_LARGE') {
-      this.openStream(streamId, new Http2Request([]), endsStream).fail(fault);
+      const [request, error] = toOversizedRequest(fields, fault);
+      this.openStream(streamId, request, endsStream).fail(error);
       return this.guard.overhead('oversized heads');
     }
     const request = this.checkedRequest(block, fields, fault);
     if (request === undefined) return;
-    this.guard.usefulFrame();
+    this.guard.message();
     this.openStream(streamId, request, endsStream).start();
   }
 
   protected override onHeadersForClosedStream(streamId: number): void {
-    const wasSkipped = streamId === this.highestSkippedId;
+    const wasSkipped = streamId > this.gapAfterId && streamId < this.gapBeforeId && !this.isLocalId(streamId);
     if (wasSkipped) throw protocolError(`stream ${streamId} was opened after a higher one`);
     super.onHeadersForClosedStream(streamId);
   }
 
-  protected blockFault(): HttpError | undefined {
-    const { verdict } = this.decoder;
-    if (verdict === 'ok') return undefined;
-    if (verdict === 'malformed') return malformedRequest('a field has an invalid name or value');
-    const { maxHeadBytes, maxHeadFields } = this.limits;
-    const limits = `${maxHeadBytes} bytes (maxHeadBytes) or ${maxHeadFields} fields (maxHeadFields)`;
-    return remoteError('HEAD_TOO_LARGE', `The request's header list is over ${limits}`, 431);
-  }
-
   protected streamWasReset(stream: Http2ServerStream, error: HttpError): void {
     this.watchHandler(stream.exchange);
-    this.failStream(stream, error.code === 'REFUSED' ? remoteError('STREAM_RESET', error.message) : error);
+    this.failStream(stream, error);
   }
 
   protected failStream(stream: Http2ServerStream, error: HttpError): void {

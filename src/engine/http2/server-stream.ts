@@ -27,6 +27,10 @@ export class Http2ServerStream extends Http2Stream<ServerExchange> implements Se
     this.expectedBytes = length;
   }
 
+  reserve(): void {
+    this.local = 'reserved';
+  }
+
   sendInformation(status: number, fields: OutgoingFields): void {
     this.encodeHead(status, fields, undefined);
     this.sendHead(undefined);
@@ -41,6 +45,7 @@ export class Http2ServerStream extends Http2Stream<ServerExchange> implements Se
   }
 
   sendTunnelResponse(status: number, fields: OutgoingFields): void {
+    this.isTunnel = true;
     this.sendResponse(status, fields, undefined, undefined);
   }
 
@@ -83,6 +88,12 @@ export class Http2ServerStream extends Http2Stream<ServerExchange> implements Se
     super.rejectMessage(error, code);
   }
 
+  protected abortCode({ code }: HttpError): number {
+    // RFC 9113 8.5.
+    if (this.isTunnel) return Code.CONNECT_ERROR;
+    return code === 'ABORTED' || code.endsWith('_TIMEOUT') ? Code.CANCEL : Code.INTERNAL_ERROR;
+  }
+
   protected malformed(problem: string): HttpError {
     return malformedRequest(problem);
   }
@@ -95,6 +106,7 @@ export class Http2ServerStream extends Http2Stream<ServerExchange> implements Se
   private encodeHead(status: number, fields: OutgoingFields, length: number | undefined): void {
     const { writer } = this.connection;
     const { encoder } = writer;
+    this.local = 'open';
     encoder.begin();
     encoder.field(':status', status === 200 ? '200' : String(status));
     writer.encodeFields(fields.list);

@@ -8,7 +8,7 @@ import type { HttpError } from '../message/http-error.js';
 import type { FieldList } from '../message/http-headers.js';
 import { now } from '../transport/deadline.js';
 import type { Http2Connection } from './connection.js';
-import { Code, Flag, Frame, MAX_WINDOW, codeName } from './frames.js';
+import { Code, Flag, Frame, MAX_WINDOW, codeName, protocolError } from './frames.js';
 import { checkTrailers } from './heads.js';
 import { UNSIGNALLED } from './priority.js';
 import type { Priority } from './priority.js';
@@ -30,12 +30,14 @@ export abstract class Http2Stream<E extends Exchange = Exchange> implements Stre
   priority: Priority = UNSIGNALLED;
   isScheduled = false;
   isWindowUpdateQueued = false;
-  remote: 'awaiting-head' | 'open' | 'ended' = 'open';
+  /** `reserved`, here and in `local`: promised, and the pushed response has not begun. */
+  remote: 'reserved' | 'awaiting-head' | 'open' | 'ended' = 'open';
   /** `ending`: the end waits behind queued data. */
-  protected local: 'open' | 'ending' | 'ended' = 'open';
+  protected local: 'reserved' | 'open' | 'ending' | 'ended' = 'open';
   /** What Content-Length still promises. */
   protected expectedBytes: number | undefined = undefined;
   protected openedAt = 0;
+  protected isTunnel = false;
   private queue: ByteQueue | undefined = undefined;
   private trailers: FieldList | undefined = undefined;
 
@@ -48,6 +50,7 @@ export abstract class Http2Stream<E extends Exchange = Exchange> implements Stre
   }
 
   abstract release(): void;
+  protected abstract abortCode(error: HttpError): number;
   protected abstract malformed(problem: string): HttpError;
 
   get queuedBytes(): number {
@@ -119,6 +122,7 @@ export abstract class Http2Stream<E extends Exchange = Exchange> implements Stre
   }
 
   windowUpdateReceived(increment: number): void {
+    if (this.remote === 'reserved') throw protocolError(`WINDOW_UPDATE on reserved stream ${this.id}`);
     if (increment === 0) this.reject(Code.PROTOCOL_ERROR, 'a WINDOW_UPDATE of 0');
     else if (this.sendWindow + increment > MAX_WINDOW)
       this.reject(Code.FLOW_CONTROL_ERROR, 'a window above 2^31-1');
@@ -132,9 +136,7 @@ export abstract class Http2Stream<E extends Exchange = Exchange> implements Stre
   }
 
   dataReceived(data: Buffer, paddingBytes: number, endsStream: boolean): void {
-    if (this.remote === 'ended') return this.reject(Code.STREAM_CLOSED, 'DATA after the end of the stream');
-    if (this.remote === 'awaiting-head')
-      return this.rejectMessage(this.malformed('DATA came before the head'));
+    if (this.remote !== 'open') return this.rejectData();
     const flowBytes = data.length + paddingBytes;
     this.receiveWindow -= flowBytes;
     if (flowBytes > 0 && this.receiveWindow < 0)
@@ -152,6 +154,7 @@ export abstract class Http2Stream<E extends Exchange = Exchange> implements Stre
   /** A header block on a stream that has had its head: trailers. */
   headersReceived(fields: FieldList, endsStream: boolean): void {
     try {
+      if (this.isTunnel) throw this.malformed('a tunnel cannot carry HEADERS');
       if (!endsStream) throw this.malformed('trailers do not end the stream');
       checkTrailers(fields, (problem) => this.malformed(problem));
     } catch (thrown) {
@@ -186,10 +189,8 @@ export abstract class Http2Stream<E extends Exchange = Exchange> implements Stre
   }
 
   abort(error: HttpError): void {
-    const isOurFault =
-      this.connection.role === 'server' && error.code !== 'ABORTED' && !error.code.endsWith('_TIMEOUT');
     this.exchange = undefined;
-    this.reset(isOurFault ? Code.INTERNAL_ERROR : Code.CANCEL);
+    this.reset(this.abortCode(error));
   }
 
   /** Closes without a frame, and returns the exchange for the caller to fail. */
@@ -206,6 +207,11 @@ export abstract class Http2Stream<E extends Exchange = Exchange> implements Stre
       remoteError('PROTOCOL_ERROR', `HTTP/2 ${codeName(code)} on stream ${this.id}: ${problem}`),
       code,
     );
+  }
+
+  rejectAfterEnd(frame: 'DATA' | 'HEADERS'): void {
+    if (this.local === 'reserved') throw protocolError(`${frame} on reserved stream ${this.id}`);
+    this.reject(Code.STREAM_CLOSED, `${frame} after the end of the stream`);
   }
 
   rejectMessage(error: HttpError, code: number = Code.PROTOCOL_ERROR): void {
@@ -247,6 +253,12 @@ export abstract class Http2Stream<E extends Exchange = Exchange> implements Stre
 
   protected reportEnd(trailers: FieldList | undefined): void {
     this.exchange?.inputEnded(trailers);
+  }
+
+  private rejectData(): void {
+    if (this.remote === 'reserved') throw protocolError(`DATA on reserved stream ${this.id}`);
+    if (this.remote === 'ended') this.rejectAfterEnd('DATA');
+    else this.rejectMessage(this.malformed('DATA came before the head'));
   }
 
   private schedule(): void {
