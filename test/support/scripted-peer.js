@@ -14,6 +14,7 @@ export const ORIGIN = 'http://peer.test';
 export const HEADERS = (stream, more) => ({ type: 'HEADERS', stream, ...more });
 export const DATA = (stream, more) => ({ type: 'DATA', stream, ...more });
 export const RESET = (stream, code) => ({ type: 'RST_STREAM', stream, code });
+export const WINDOW_UPDATE = (stream, more) => ({ type: 'WINDOW_UPDATE', stream, ...more });
 export const GOAWAY = (code, more) => ({ type: 'GOAWAY', code, ...more });
 export const PING = { type: 'PING', ack: false };
 export const PING_ACK = { type: 'PING', ack: true };
