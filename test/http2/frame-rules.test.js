@@ -52,7 +52,10 @@ const CONNECTION_ERRORS = {
     'DATA with too much padding': f.frame('DATA', f.PADDED, 1, [5], 'four'),
     'HEADERS with too much padding': f.frame('HEADERS', f.PADDED | f.END_HEADERS, 1, [6], TRAILER),
     'CONTINUATION out of the blue': f.frame('CONTINUATION', f.END_HEADERS, 1, TRAILER),
-    'CONTINUATION after END_HEADERS': f.join(f.frame('HEADERS', f.END_HEADERS, 1, TRAILER), f.frame('CONTINUATION', f.END_HEADERS, 1)),
+    'CONTINUATION after END_HEADERS': f.join(
+      f.frame('HEADERS', f.END_HEADERS, 1, TRAILER),
+      f.frame('CONTINUATION', f.END_HEADERS, 1),
+    ),
     'CONTINUATION on another stream': f.join(openBlock, f.frame('CONTINUATION', f.END_HEADERS, 3)),
     'DATA inside a field block': f.join(openBlock, f.data(1, 'x')),
     'PRIORITY inside a field block': f.join(openBlock, f.priority(1)),
@@ -78,7 +81,10 @@ const CONNECTION_ERRORS = {
   FLOW_CONTROL_ERROR: {
     'INITIAL_WINDOW_SIZE over 2^31-1': f.settings({ INITIAL_WINDOW_SIZE: 2 ** 31 }),
     'a connection window over 2^31-1': f.windowUpdate(0, f.MAX_INT31),
-    'SETTINGS that take a window over 2^31-1': f.join(f.windowUpdate(1, 1), f.settings({ INITIAL_WINDOW_SIZE: f.MAX_INT31 })),
+    'SETTINGS that take a window over 2^31-1': f.join(
+      f.windowUpdate(1, 1),
+      f.settings({ INITIAL_WINDOW_SIZE: f.MAX_INT31 }),
+    ),
   },
   COMPRESSION_ERROR: {
     'a cut-off field block': badBlock('40'),
@@ -98,7 +104,10 @@ const STREAM_ERRORS = {
   'a window over 2^31-1': [f.windowUpdate(1, f.MAX_INT31), 'FLOW_CONTROL_ERROR'],
   'PRIORITY of 4 bytes': [f.frame('PRIORITY', 0, 1, 'four'), 'FRAME_SIZE_ERROR'],
   'PRIORITY that depends on itself': [f.priority(1, 1), 'PROTOCOL_ERROR'],
-  'HEADERS that depend on themselves': [f.frame('HEADERS', f.END_STREAM | f.END_HEADERS | f.HAS_PRIORITY, 1, f.uint32(1), [0]), 'PROTOCOL_ERROR'],
+  'HEADERS that depend on themselves': [
+    f.frame('HEADERS', f.END_STREAM | f.END_HEADERS | f.HAS_PRIORITY, 1, f.uint32(1), [0]),
+    'PROTOCOL_ERROR',
+  ],
   'trailers that do not end the stream': [f.headers(1, TRAILER), 'PROTOCOL_ERROR'],
   'a pseudo-header in trailers': [f.headers(1, { ':path': '/' }, { end: true }), 'PROTOCOL_ERROR'],
   'a connection field in trailers': [f.headers(1, { connection: 'close' }, { end: true }), 'PROTOCOL_ERROR'],
@@ -114,7 +123,10 @@ const IGNORED = {
   'a second SETTINGS acknowledgement': f.settingsAck(),
   'GOAWAY with an unknown code': f.goaway(1, 255),
   'empty DATA': f.data(1, ''),
-  'a window of exactly 2^31-1': f.join(f.windowUpdate(0, f.MAX_INT31 - 65_535), f.windowUpdate(1, f.MAX_INT31 - 65_535)),
+  'a window of exactly 2^31-1': f.join(
+    f.windowUpdate(0, f.MAX_INT31 - 65_535),
+    f.windowUpdate(1, f.MAX_INT31 - 65_535),
+  ),
 };
 
 for (const [role, open] of Object.entries(ROLES)) {
@@ -151,11 +163,18 @@ for (const [role, open] of Object.entries(ROLES)) {
 
     test('acknowledges each SETTINGS and PING in order, whatever unknown parts they have', async (t) => {
       const { peer } = await open(t);
-      peer.sendByteByByte(f.settings({ 255: 1 }), f.frame('PING', 0x16, 2 ** 31, '\x00\xffabcdef'), f.settings());
+      peer.sendByteByByte(
+        f.settings({ 255: 1 }),
+        f.frame('PING', 0x16, 2 ** 31, '\x00\xffabcdef'),
+        f.settings(),
+      );
       await peer.expect(SETTINGS_ACK, { ...PING_ACK, payload: '\x00\xffabcdef' }, SETTINGS_ACK);
     });
 
-    for (const [name, bytes] of [['DATA', f.data(1, 'x')], ['HEADERS', f.headers(1, TRAILER, { end: true })]]) {
+    for (const [name, bytes] of [
+      ['DATA', f.data(1, 'x')],
+      ['HEADERS', f.headers(1, TRAILER, { end: true })],
+    ]) {
       test(`resets a half-closed stream on ${name}`, async (t) => {
         const { peer } = await open(t);
         await peer.send(f.data(1, '', { end: true }), f.priority(1), f.windowUpdate(1, 1)).expect();
@@ -169,7 +188,9 @@ for (const [role, open] of Object.entries(ROLES)) {
       assert.match((await incoming).message, /reset the stream with 0xff/);
       await peer.send(f.data(1, 'x')).expect(RESET(1, 'STREAM_CLOSED'));
       const other = await open(t);
-      await other.peer.send(f.reset(1), f.headers(1, TRAILER, { end: true })).expectConnectionError('STREAM_CLOSED');
+      await other.peer
+        .send(f.reset(1), f.headers(1, TRAILER, { end: true }))
+        .expectConnectionError('STREAM_CLOSED');
     });
 
     test('keeps its table in step through a field block that it ignores', async (t) => {

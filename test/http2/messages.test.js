@@ -4,11 +4,23 @@ import { describe, test } from 'node:test';
 import { text } from 'node:stream/consumers';
 import { skipTime } from '../support/clock.js';
 import * as f from '../support/frames.js';
-import { DATA, HEADERS, RESET, ScriptedPeer, WINDOW_UPDATE, scriptedClient, scriptedRequest, scriptedServer } from '../support/scripted-peer.js';
+import {
+  DATA,
+  HEADERS,
+  RESET,
+  ScriptedPeer,
+  WINDOW_UPDATE,
+  scriptedClient,
+  scriptedRequest,
+  scriptedServer,
+} from '../support/scripted-peer.js';
 import { http2 } from '../support/setups.js';
 
 const hello = () => ({ body: 'hello' });
-const whole = (stream, content = 'hello') => [HEADERS(stream, { status: 200, end: false }), DATA(stream, { text: content, end: true })];
+const whole = (stream, content = 'hello') => [
+  HEADERS(stream, { status: 200, end: false }),
+  DATA(stream, { text: content, end: true }),
+];
 const PSEUDO = Object.entries(f.REQUEST);
 const CONNECT = { ':method': 'CONNECT', ':authority': 'far.test:443' };
 /** Huffman coding would only lengthen it. */
@@ -39,7 +51,12 @@ const BAD_FIELDS = {
 describe('the server', () => {
   test('opens with its SETTINGS, and answers a request in two frames', async (t) => {
     const { peer } = await scriptedClient(t, hello);
-    assert.deepEqual(peer.engineSettings, { MAX_CONCURRENT_STREAMS: 256, INITIAL_WINDOW_SIZE: 65_536, MAX_HEADER_LIST_SIZE: 65_536, NO_RFC7540_PRIORITIES: 1 });
+    assert.deepEqual(peer.engineSettings, {
+      MAX_CONCURRENT_STREAMS: 256,
+      INITIAL_WINDOW_SIZE: 65_536,
+      MAX_HEADER_LIST_SIZE: 65_536,
+      NO_RFC7540_PRIORITIES: 1,
+    });
     const [{ fields }] = await peer.send(f.get(1)).expect(...whole(1));
     assert.deepEqual(Object.keys(fields), [':status', 'content-type', 'date', 'content-length']);
     await peer.send(f.get(3, '/', { ':method': 'HEAD' })).expect(HEADERS(3, { status: 200, end: true }));
@@ -76,8 +93,13 @@ describe('the server', () => {
   for (const [name, fields] of Object.entries(malformed)) {
     test(`resets a request with ${name}, unseen by the handler`, async (t) => {
       const { peer, server } = await scriptedClient(t, hello);
-      await peer.send(f.headers(1, fields, { end: true }), f.get(3)).expect(RESET(1, 'PROTOCOL_ERROR'), ...whole(3));
-      assert.deepEqual(server.errors.map(({ code }) => code), ['MALFORMED_MESSAGE']);
+      await peer
+        .send(f.headers(1, fields, { end: true }), f.get(3))
+        .expect(RESET(1, 'PROTOCOL_ERROR'), ...whole(3));
+      assert.deepEqual(
+        server.errors.map(({ code }) => code),
+        ['MALFORMED_MESSAGE'],
+      );
     });
   }
 
@@ -86,27 +108,44 @@ describe('the server', () => {
     const head = (stream) => f.post(stream, '/', { 'content-length': 2 });
     await peer.send(head(1), f.data(1, 'a'), f.data(1, 'bc')).expect(RESET(1, 'PROTOCOL_ERROR'));
     await peer.send(head(3), f.data(3, 'a', { end: true })).expect(RESET(3, 'PROTOCOL_ERROR'));
-    await peer.send(head(5), f.data(5, 'a'), f.headers(5, {}, { end: true })).expect(RESET(5, 'PROTOCOL_ERROR'));
+    await peer
+      .send(head(5), f.data(5, 'a'), f.headers(5, {}, { end: true }))
+      .expect(RESET(5, 'PROTOCOL_ERROR'));
     await peer.send(head(7), f.data(7, 'ab', { end: true, padding: 9 })).expect(...whole(7, 'ab'));
   });
 
   test('takes Host for a missing :authority, TE: trailers and OPTIONS *, and joins cookies', async (t) => {
-    const { peer } = await scriptedClient(t, (req) => ({ body: `${req.authority} ${req.target} ${req.headers.getAll('cookie')}` }));
-    const pseudo = [[':method', 'OPTIONS'], [':scheme', 'http'], [':path', '*']];
+    const { peer } = await scriptedClient(t, (req) => ({
+      body: `${req.authority} ${req.target} ${req.headers.getAll('cookie')}`,
+    }));
+    const pseudo = [
+      [':method', 'OPTIONS'],
+      [':scheme', 'http'],
+      [':path', '*'],
+    ];
     const fields = [...pseudo, ['cookie', 'a=1'], ['host', 'h.test'], ['te', 'trailers'], ['cookie', 'b=2']];
     await peer.send(f.headers(1, fields, { end: true })).expect(...whole(1, 'h.test * a=1; b=2'));
   });
 
   test('refuses a stream id that was skipped or used', async (t) => {
-    for (const [stream, code] of [[3, 'PROTOCOL_ERROR'], [7, 'PROTOCOL_ERROR'], [1, 'STREAM_CLOSED'], [9, 'STREAM_CLOSED']]) {
+    for (const [stream, code] of [
+      [3, 'PROTOCOL_ERROR'],
+      [7, 'PROTOCOL_ERROR'],
+      [1, 'STREAM_CLOSED'],
+      [9, 'STREAM_CLOSED'],
+    ]) {
       const { peer } = await scriptedClient(t, hello);
       await peer.send(f.get(1), f.get(9), f.get(stream)).expectConnectionError(code);
     }
   });
 
   test('refuses streams beyond maxConcurrentStreams until one closes', async (t) => {
-    const { peer } = await scriptedClient(t, async (req) => ({ body: await req.body.text() }), { maxConcurrentStreams: 2 });
-    await peer.send(f.post(1), f.post(3), f.post(5), f.data(5, 'x')).expect(RESET(5, 'REFUSED_STREAM'), WINDOW_UPDATE(1), WINDOW_UPDATE(3));
+    const { peer } = await scriptedClient(t, async (req) => ({ body: await req.body.text() }), {
+      maxConcurrentStreams: 2,
+    });
+    await peer
+      .send(f.post(1), f.post(3), f.post(5), f.data(5, 'x'))
+      .expect(RESET(5, 'REFUSED_STREAM'), WINDOW_UPDATE(1), WINDOW_UPDATE(3));
     await peer.send(f.data(1, 'hello', { end: true })).expect(...whole(1));
     await peer.send(f.post(7), f.data(7, 'hello', { end: true })).expect(...whole(7));
   });
@@ -114,10 +153,14 @@ describe('the server', () => {
   test('answers an oversized head with 431, or 414 for the target, and keeps the connection', async (t) => {
     const { peer } = await scriptedClient(t, hello, { maxHeadBytes: 1000 });
     const long = `/${'x'.repeat(1000)}`;
-    const [, { text: reason }] = await peer.send(f.get(1, '/', { long })).expect(HEADERS(1, { status: 431 }), DATA(1, { end: true }));
+    const [, { text: reason }] = await peer
+      .send(f.get(1, '/', { long }))
+      .expect(HEADERS(1, { status: 431 }), DATA(1, { end: true }));
     assert.match(reason, /maxHeadBytes/);
     await peer.send(f.get(3, long)).expect(HEADERS(3, { status: 414 }), DATA(3, { end: true }));
-    await peer.send(f.get(5, '/', { ':method': 'HEAD', long })).expect(HEADERS(5, { status: 431, end: true }));
+    await peer
+      .send(f.get(5, '/', { ':method': 'HEAD', long }))
+      .expect(HEADERS(5, { status: 431, end: true }));
     await peer.send(f.get(7)).expect(...whole(7));
   });
 
@@ -126,8 +169,15 @@ describe('the server', () => {
       await req.body.bytes();
       return { headers: req.headers, body: 'hello', trailers: await req.body.trailers };
     });
-    peer.send(f.post(1, '/', { long: LONG_VALUE }), f.headers(1, { long: LONG_VALUE }, { end: true, fragmentBytes: 999 }));
-    const [head, , trailers] = await peer.expect(HEADERS(1, { end: false }), DATA(1, { text: 'hello', end: false }), HEADERS(1, { end: true }));
+    peer.send(
+      f.post(1, '/', { long: LONG_VALUE }),
+      f.headers(1, { long: LONG_VALUE }, { end: true, fragmentBytes: 999 }),
+    );
+    const [head, , trailers] = await peer.expect(
+      HEADERS(1, { end: false }),
+      DATA(1, { text: 'hello', end: false }),
+      HEADERS(1, { end: true }),
+    );
     for (const { fields, fragments } of [head, trailers]) {
       assert.equal(fields.long, LONG_VALUE);
       assert.deepEqual(fragments.slice(0, -1), [16_384, 16_384]);
@@ -135,9 +185,13 @@ describe('the server', () => {
   });
 
   test('holds trailers behind data that waits for the window', async (t) => {
-    const { peer } = await scriptedClient(t, () => ({ body: 'hello', trailers: { sum: '5' } }), { settings: { INITIAL_WINDOW_SIZE: 3 } });
+    const { peer } = await scriptedClient(t, () => ({ body: 'hello', trailers: { sum: '5' } }), {
+      settings: { INITIAL_WINDOW_SIZE: 3 },
+    });
     await peer.send(f.get(1)).expect(HEADERS(1), DATA(1, { text: 'hel' }));
-    await peer.send(f.windowUpdate(1, 2)).expect(DATA(1, { text: 'lo', end: false }), HEADERS(1, { fields: { sum: '5' }, end: true }));
+    await peer
+      .send(f.windowUpdate(1, 2))
+      .expect(DATA(1, { text: 'lo', end: false }), HEADERS(1, { fields: { sum: '5' }, end: true }));
   });
 
   test('sends interim responses, and 100 when the body is first wanted', async (t) => {
@@ -145,7 +199,13 @@ describe('the server', () => {
       req.inform(103, { link: '</a>' });
       return { body: await req.body.text() };
     });
-    await peer.send(f.post(1, '/', { expect: '100-continue' })).expect(HEADERS(1, { status: 103, end: false }), HEADERS(1, { status: 100, end: false }), WINDOW_UPDATE(1));
+    await peer
+      .send(f.post(1, '/', { expect: '100-continue' }))
+      .expect(
+        HEADERS(1, { status: 103, end: false }),
+        HEADERS(1, { status: 100, end: false }),
+        WINDOW_UPDATE(1),
+      );
     await peer.send(f.data(1, 'hello', { end: true })).expect(...whole(1));
   });
 
@@ -159,15 +219,25 @@ describe('the server', () => {
   });
 
   test('resets with INTERNAL_ERROR when a body fails after its head', async (t) => {
-    const { peer } = await scriptedClient(t, () => ({ body: { produce: (channel) => channel.fail(new Error('secret')), failed() {} } }));
+    const { peer } = await scriptedClient(t, () => ({
+      body: { produce: (channel) => channel.fail(new Error('secret')), failed() {} },
+    }));
     await peer.send(f.get(1)).expect(HEADERS(1, { status: 200 }), RESET(1, 'INTERNAL_ERROR'));
   });
 
   test('tunnels CONNECT with early bytes, and maps END_STREAM to a half-close', async (t) => {
-    const { peer } = await scriptedClient(t, (req) => ({ tunnel: (socket) => void (socket.write(req.target), socket.pipe(socket)) }));
+    const { peer } = await scriptedClient(t, (req) => ({
+      tunnel: (socket) => void (socket.write(req.target), socket.pipe(socket)),
+    }));
     const frames = await peer.send(f.headers(1, CONNECT), f.data(1, ' early')).take();
     assert.equal(frames[0].fields['content-length'], undefined);
-    assert.equal(frames.slice(1).map((frame) => frame.text).join(''), 'far.test:443 early');
+    assert.equal(
+      frames
+        .slice(1)
+        .map((frame) => frame.text)
+        .join(''),
+      'far.test:443 early',
+    );
     await peer.send(f.data(1, '', { end: true })).expect(DATA(1, { length: 0, end: true }));
   });
 
@@ -184,10 +254,32 @@ describe('the server', () => {
 
 describe('the client', () => {
   test('opens with push off, and sends a request without its connection fields', async (t) => {
-    const headers = { connection: 'x-hop', 'x-hop': '1', 'keep-alive': '5', te: 'gzip, trailers', host: 'named.test', 'X-Kept': '1' };
+    const headers = {
+      connection: 'x-hop',
+      'x-hop': '1',
+      'keep-alive': '5',
+      te: 'gzip, trailers',
+      host: 'named.test',
+      'X-Kept': '1',
+    };
     const { peer, sent } = await scriptedRequest(t, { request: { headers } });
     assert.equal(peer.engineSettings.ENABLE_PUSH, 0);
-    assert.deepEqual(sent.map(({ fields, end }) => [fields, end]), [[{ ...f.REQUEST, ':authority': 'named.test', 'x-kept': '1', te: 'trailers' }, true]]);
+    assert.deepEqual(
+      sent.map(({ fields, end }) => [fields, end]),
+      [[{ ...f.REQUEST, ':authority': 'named.test', 'x-kept': '1', te: 'trailers' }, true]],
+    );
+  });
+
+  test('sends an absolute target as its parts', async (t) => {
+    for (const [method, target, expected] of [
+      ['GET', 'HTTPS://user@a.test:8/u/@12?q', ['https', 'a.test:8', '/u/@12?q']],
+      ['GET', 'http://a.test?q', ['http', 'a.test', '/?q']],
+      ['OPTIONS', 'http://a.test', ['http', 'a.test', '*']],
+      ['OPTIONS', '*', ['http', 'peer.test', '*']],
+    ]) {
+      const [{ fields }] = (await scriptedRequest(t, { request: { method, target } })).sent;
+      assert.deepEqual([fields[':scheme'], fields[':authority'], fields[':path']], expected);
+    }
   });
 
   for (const [name, opening] of [
@@ -209,7 +301,9 @@ describe('the client', () => {
   const withField = (field) => f.headers(1, [[':status', 200], field], { end: true });
   const malformed = {
     ...Object.fromEntries(Object.entries(BAD_FIELDS).map(([name, field]) => [name, withField(field)])),
-    ...Object.fromEntries(['', '20', '099', '2000', '2e2', '101'].map((status) => [`status "${status}"`, f.response(1, status)])),
+    ...Object.fromEntries(
+      ['', '20', '099', '2000', '2e2', '101'].map((status) => [`status "${status}"`, f.response(1, status)]),
+    ),
     'no fields': f.headers(1, {}),
     ':status after a field': f.headers(1, { x: '1', ':status': 200 }),
     'an interim response that ends the stream': f.response(1, 103, {}, { end: true }),
@@ -224,14 +318,20 @@ describe('the client', () => {
     test(`resets a response with ${name}, and keeps the connection`, async (t) => {
       const { peer, pending, send } = await scriptedRequest(t);
       await peer.send(bytes).expect(RESET(1, 'PROTOCOL_ERROR'));
-      await assert.rejects(pending.then((res) => res.body.text()), { code: 'MALFORMED_MESSAGE', origin: 'remote' });
+      await assert.rejects(
+        pending.then((res) => res.body.text()),
+        { code: 'MALFORMED_MESSAGE', origin: 'remote' },
+      );
       send();
       await peer.expect(HEADERS(3));
     });
   }
 
   test('takes a length without a body after HEAD and in 304', async (t) => {
-    for (const [method, status] of [['HEAD', 200], ['GET', 304]]) {
+    for (const [method, status] of [
+      ['HEAD', 200],
+      ['GET', 304],
+    ]) {
       const { peer, pending } = await scriptedRequest(t, { request: { method } });
       await peer.send(f.response(1, status, { 'content-length': 9 }), f.data(1, '', { end: true })).expect();
       assert.equal(await (await pending).body.text(), '');
@@ -240,18 +340,40 @@ describe('the client', () => {
 
   test('reads interim heads, padding, CONTINUATION and trailers a byte at a time', async (t) => {
     const interim = [];
-    const { peer, pending } = await scriptedRequest(t, { request: { onInformation: ({ status }) => interim.push(status) } });
-    peer.sendByteByByte(f.response(1, 100), f.response(1, 103, { link: '</a>' }), f.response(1, 201, { a: '\xe9' }, { padding: 3, fragmentBytes: 4 }));
-    peer.sendByteByByte(f.data(1, 'hel', { padding: 255 }), f.data(1, 'lo'), f.headers(1, { sum: '5' }, { end: true, fragmentBytes: 1 }));
+    const { peer, pending } = await scriptedRequest(t, {
+      request: { onInformation: ({ status }) => interim.push(status) },
+    });
+    peer.sendByteByByte(
+      f.response(1, 100),
+      f.response(1, 103, { link: '</a>' }),
+      f.response(1, 201, { a: '\xe9' }, { padding: 3, fragmentBytes: 4 }),
+    );
+    peer.sendByteByByte(
+      f.data(1, 'hel', { padding: 255 }),
+      f.data(1, 'lo'),
+      f.headers(1, { sum: '5' }, { end: true, fragmentBytes: 1 }),
+    );
     const { status, headers, body } = await pending;
-    assert.deepEqual([interim, status, [...headers], await body.text()], [[100, 103], 201, [['a', '\xe9']], 'hello']);
+    assert.deepEqual(
+      [interim, status, [...headers], await body.text()],
+      [[100, 103], 201, [['a', '\xe9']], 'hello'],
+    );
     assert.equal((await body.trailers).get('sum'), '5');
   });
 
   test('writes a head and trailers that need CONTINUATION', async (t) => {
     const long = { long: LONG_VALUE };
-    const { sent } = await scriptedRequest(t, { request: { method: 'POST', headers: long, body: 'x', trailers: long } });
-    assert.deepEqual(sent.map(({ type, end, fragments }) => [type, end, fragments?.length]), [['HEADERS', false, 3], ['DATA', false, undefined], ['HEADERS', true, 3]]);
+    const { sent } = await scriptedRequest(t, {
+      request: { method: 'POST', headers: long, body: 'x', trailers: long },
+    });
+    assert.deepEqual(
+      sent.map(({ type, end, fragments }) => [type, end, fragments?.length]),
+      [
+        ['HEADERS', false, 3],
+        ['DATA', false, undefined],
+        ['HEADERS', true, 3],
+      ],
+    );
     assert.deepEqual([sent[0].fields.long, sent[2].fields], [LONG_VALUE, long]);
   });
 
@@ -266,7 +388,10 @@ describe('the client', () => {
 
   test('opens a tunnel with CONNECT, ignoring a length, and closes each direction by itself', async (t) => {
     const { peer, pending, sent } = await scriptedRequest(t, { request: connect });
-    assert.deepEqual(sent.map(({ fields, end }) => [fields, end]), [[CONNECT, false]]);
+    assert.deepEqual(
+      sent.map(({ fields, end }) => [fields, end]),
+      [[CONNECT, false]],
+    );
     peer.send(f.response(1, 200, { 'content-length': 0 }), f.data(1, 'early', { end: true }));
     const { tunnel } = await pending;
     assert.equal(await text(tunnel.iterator({ destroyOnReturn: false })), 'early');
@@ -283,7 +408,10 @@ describe('the client', () => {
   });
 
   test('fails a tunnel that is reset or gets HEADERS', async (t) => {
-    for (const [bytes, reason] of [[f.reset(1, 'CONNECT_ERROR'), /CONNECT_ERROR/], [f.headers(1, {}, { end: true }), /HEADERS/]]) {
+    for (const [bytes, reason] of [
+      [f.reset(1, 'CONNECT_ERROR'), /CONNECT_ERROR/],
+      [f.headers(1, {}, { end: true }), /HEADERS/],
+    ]) {
       const { peer, pending } = await scriptedRequest(t, { request: connect });
       peer.send(f.response(1));
       const failure = once((await pending).tunnel, 'error');

@@ -13,7 +13,8 @@ const TYPES = names(`DATA HEADERS PRIORITY RST_STREAM SETTINGS PUSH_PROMISE PING
 const CODES = names(`NO_ERROR PROTOCOL_ERROR INTERNAL_ERROR FLOW_CONTROL_ERROR SETTINGS_TIMEOUT STREAM_CLOSED
   FRAME_SIZE_ERROR REFUSED_STREAM CANCEL COMPRESSION_ERROR CONNECT_ERROR ENHANCE_YOUR_CALM INADEQUATE_SECURITY
   HTTP_1_1_REQUIRED`);
-const SETTINGS = names(`- HEADER_TABLE_SIZE ENABLE_PUSH MAX_CONCURRENT_STREAMS INITIAL_WINDOW_SIZE MAX_FRAME_SIZE
+const SETTINGS =
+  names(`- HEADER_TABLE_SIZE ENABLE_PUSH MAX_CONCURRENT_STREAMS INITIAL_WINDOW_SIZE MAX_FRAME_SIZE
   MAX_HEADER_LIST_SIZE - - NO_RFC7540_PRIORITIES`);
 
 function numberOf(table, name) {
@@ -46,8 +47,14 @@ function hpackString(text) {
  */
 export function block(fields, { indexed = false } = {}) {
   if (Buffer.isBuffer(fields)) return fields;
-  const pairs = (Array.isArray(fields) ? fields : Object.entries(fields)).filter(([, value]) => value !== undefined);
-  return join(...pairs.map(([name, value]) => join([indexed ? 0x40 : 0], hpackString(name), hpackString(String(value)))));
+  const pairs = (Array.isArray(fields) ? fields : Object.entries(fields)).filter(
+    ([, value]) => value !== undefined,
+  );
+  return join(
+    ...pairs.map(([name, value]) =>
+      join([indexed ? 0x40 : 0], hpackString(name), hpackString(String(value))),
+    ),
+  );
 }
 
 function padded(type, flags, stream, content, padding) {
@@ -75,23 +82,31 @@ export function headers(stream, fields, { end = false, padding, fragmentBytes = 
 
 export const REQUEST = { ':method': 'GET', ':scheme': 'http', ':authority': 'peer.test', ':path': '/' };
 
-export const get = (stream, path = '/', fields) => headers(stream, { ...REQUEST, ':path': path, ...fields }, { end: true });
-export const post = (stream, path = '/', fields) => headers(stream, { ...REQUEST, ':method': 'POST', ':path': path, ...fields });
-export const response = (stream, status = 200, fields, options) => headers(stream, { ':status': status, ...fields }, options);
+export const get = (stream, path = '/', fields) =>
+  headers(stream, { ...REQUEST, ':path': path, ...fields }, { end: true });
+export const post = (stream, path = '/', fields) =>
+  headers(stream, { ...REQUEST, ':method': 'POST', ':path': path, ...fields });
+export const response = (stream, status = 200, fields, options) =>
+  headers(stream, { ':status': status, ...fields }, options);
 /** A whole 200 response. */
 export const answer = (stream, text = 'ok') => join(response(stream), data(stream, text, { end: true }));
-export const pushPromise = (stream, promised, fields) => frame('PUSH_PROMISE', END_HEADERS, stream, uint32(promised), block({ ...REQUEST, ...fields }));
-export const reset = (stream, code = 'CANCEL') => frame('RST_STREAM', 0, stream, uint32(numberOf(CODES, code)));
+export const pushPromise = (stream, promised, fields) =>
+  frame('PUSH_PROMISE', END_HEADERS, stream, uint32(promised), block({ ...REQUEST, ...fields }));
+export const reset = (stream, code = 'CANCEL') =>
+  frame('RST_STREAM', 0, stream, uint32(numberOf(CODES, code)));
 export const windowUpdate = (stream, increment) => frame('WINDOW_UPDATE', 0, stream, uint32(increment));
 export const ping = (payload = '12345678') => frame('PING', 0, 0, payload);
 export const pingAck = (payload) => frame('PING', ACK, 0, payload);
 export const priority = (stream, dependsOn = 0) => frame('PRIORITY', 0, stream, uint32(dependsOn), [15]);
 export const priorityUpdate = (stream, value) => frame('PRIORITY_UPDATE', 0, 0, uint32(stream), value);
-export const goaway = (lastStream, code = 'NO_ERROR', debug = '') => frame('GOAWAY', 0, 0, uint32(lastStream), uint32(numberOf(CODES, code)), debug);
+export const goaway = (lastStream, code = 'NO_ERROR', debug = '') =>
+  frame('GOAWAY', 0, 0, uint32(lastStream), uint32(numberOf(CODES, code)), debug);
 export const settingsAck = () => frame('SETTINGS', ACK, 0);
 
 export function settings(values = {}) {
-  const entries = Object.entries(values).map(([name, value]) => join([0, numberOf(SETTINGS, name)], uint32(value)));
+  const entries = Object.entries(values).map(([name, value]) =>
+    join([0, numberOf(SETTINGS, name)], uint32(value)),
+  );
   return frame('SETTINGS', 0, 0, ...entries);
 }
 
@@ -110,7 +125,12 @@ export class FrameParser {
     }
     while (bytes.length >= 9 && bytes.length >= 9 + bytes.readUIntBE(0, 3)) {
       const end = 9 + bytes.readUIntBE(0, 3);
-      const parsed = this.#parseFrame(TYPES[bytes[3]], bytes[4], bytes.readUInt32BE(5), bytes.subarray(9, end));
+      const parsed = this.#parseFrame(
+        TYPES[bytes[3]],
+        bytes[4],
+        bytes.readUInt32BE(5),
+        bytes.subarray(9, end),
+      );
       if (parsed !== undefined) frames.push(parsed);
       bytes = bytes.subarray(end);
     }
@@ -129,7 +149,10 @@ export class FrameParser {
         this.#openBlock = { head: { type, stream, end: isSet, fragments: [] }, parts: [] };
         return this.#addFragment(flags, stream, payload, length);
       case 'PUSH_PROMISE':
-        this.#openBlock = { head: { type, stream, promised: payload.readUInt32BE(), fragments: [] }, parts: [] };
+        this.#openBlock = {
+          head: { type, stream, promised: payload.readUInt32BE(), fragments: [] },
+          parts: [],
+        };
         return this.#addFragment(flags, stream, payload.subarray(4), length);
       case 'CONTINUATION':
         return this.#addFragment(flags, stream, payload, length);
@@ -140,10 +163,16 @@ export class FrameParser {
       case 'PING':
         return { type, ack: isSet, payload: payload.toString('latin1') };
       case 'GOAWAY':
-        return { type, lastStream: payload.readUInt32BE(), code: CODES[payload.readUInt32BE(4)], debug: payload.toString('latin1', 8) };
+        return {
+          type,
+          lastStream: payload.readUInt32BE(),
+          code: CODES[payload.readUInt32BE(4)],
+          debug: payload.toString('latin1', 8),
+        };
       case 'SETTINGS': {
         const values = {};
-        for (let at = 0; at < length; at += 6) values[SETTINGS[payload.readUInt16BE(at)]] = payload.readUInt32BE(at + 2);
+        for (let at = 0; at < length; at += 6)
+          values[SETTINGS[payload.readUInt16BE(at)]] = payload.readUInt32BE(at + 2);
         return { type, ack: isSet, values };
       }
       default:

@@ -85,7 +85,7 @@ export class ScriptedPeer {
 
   /** Waits until the engine has nothing more to say, and returns what it has said since the last call. */
   async take() {
-    for (let writes; writes !== this.#writes; ) {
+    for (let writes; writes !== this.#writes;) {
       writes = this.#writes;
       await turns(6);
     }
@@ -96,7 +96,9 @@ export class ScriptedPeer {
   async expect(...patterns) {
     const frames = await this.take();
     const compared = frames.map((frame, i) =>
-      patterns[i]?.type === frame.type ? Object.fromEntries(Object.keys(patterns[i]).map((key) => [key, frame[key]])) : frame,
+      patterns[i]?.type === frame.type
+        ? Object.fromEntries(Object.keys(patterns[i]).map((key) => [key, frame[key]]))
+        : frame,
     );
     assert.deepEqual(compared, patterns);
     return frames;
@@ -162,7 +164,10 @@ export async function scriptedClient(t, handler, { settings: values, ...options 
 export function scriptedServer(t, options) {
   const peers = [];
   let accepted = 0;
-  const client = http2.client(t, { ...options, dial: async () => peers[peers.push(new ScriptedPeer()) - 1].socket });
+  const client = http2.client(t, {
+    ...options,
+    dial: async () => peers[peers.push(new ScriptedPeer()) - 1].socket,
+  });
   return {
     client,
     peers,
@@ -188,6 +193,8 @@ export async function scriptedRequest(t, { settings: values, request, ...options
 
 /** How many DATA bytes the frames carry, on one stream or on all. */
 export function dataBytes(frames, stream) {
-  const counted = frames.filter((frame) => frame.type === 'DATA' && (stream ?? frame.stream) === frame.stream);
+  const counted = frames.filter(
+    (frame) => frame.type === 'DATA' && (stream ?? frame.stream) === frame.stream,
+  );
   return counted.reduce((sum, { length }) => sum + length, 0);
 }

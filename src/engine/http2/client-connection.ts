@@ -218,7 +218,8 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
       const request = this.blockFault() === undefined ? toRequest(fields) : undefined;
       const isSafe = (request?.method === 'GET' || request?.method === 'HEAD') && !request.length;
       const { scheme, authority } = parent.request;
-      const isSameOrigin = request?.scheme === scheme && request.authority.toLowerCase() === authority.toLowerCase();
+      const isSameOrigin =
+        request?.scheme === scheme && request.authority.toLowerCase() === authority.toLowerCase();
       return isSafe && isSameOrigin ? request : undefined;
     } catch {
       return undefined;

@@ -8,7 +8,7 @@ import { indexOfField } from '../message/http-headers.js';
 import type { FieldList } from '../message/http-headers.js';
 import type { Http2Connection } from './connection.js';
 import { Code } from './frames.js';
-import { toResponse } from './heads.js';
+import { toResponse, withOriginForm } from './heads.js';
 import { parsePriority } from './priority.js';
 import { Http2Stream } from './stream.js';
 
@@ -32,16 +32,17 @@ export class Http2ClientStream extends Http2Stream<ClientExchange> implements Cl
     const { method, fields } = request;
     const { writer } = this.connection;
     const { encoder } = writer;
+    const { scheme, authority, target } = withOriginForm(request);
     const isConnect = method === 'CONNECT';
     const announced = announcedLength(request, length);
     const priorityIndex = inline === undefined ? indexOfField(fields.list, 'priority') : -1;
     if (priorityIndex !== -1) this.priority = parsePriority(fields.list[priorityIndex + 1]);
     encoder.begin();
     encoder.field(':method', method);
-    encoder.field(':authority', isConnect ? request.target : request.authority);
+    encoder.field(':authority', isConnect ? target : authority);
     if (!isConnect) {
-      encoder.field(':scheme', request.scheme);
-      encoder.field(':path', request.target);
+      encoder.field(':scheme', scheme);
+      encoder.field(':path', target);
     }
     writer.encodeFields(fields.list);
     if (fields.expectsContinue) encoder.field('expect', '100-continue');

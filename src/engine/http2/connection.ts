@@ -148,7 +148,8 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
     }
     // Open streams time their own output, each by its own limit.
     if (this.streams.size > 0 && !this.isOutputBacklogged) return dueAt;
-    if (!this.transport.isWriting) return this.streams.size > 0 ? dueAt : Math.min(dueAt, this.checkIdle(time));
+    if (!this.transport.isWriting)
+      return this.streams.size > 0 ? dueAt : Math.min(dueAt, this.checkIdle(time));
     const stalledAt = this.transport.lastWriteAt + progressTimeoutMs;
     if (time >= stalledAt) this.abandon(notReadingError(progressTimeoutMs));
     return Math.min(dueAt, stalledAt);

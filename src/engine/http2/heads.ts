@@ -1,3 +1,4 @@
+import type { RequestLine } from '../exchange/exchange.js';
 import { isAuthority, isConnectTarget, malformedRequest, malformedResponse } from '../message/heads.js';
 import type { HeadLimits, ReceivedRequest, ResponseHead } from '../message/heads.js';
 import { amendError, quote, remoteError } from '../message/http-error.js';
@@ -51,7 +52,8 @@ export function blockFault(
 /** Enough of a request to answer it with, from the fields that came before its head passed a limit. */
 export function toOversizedRequest(fields: FieldList, fault: HttpError): [Http2Request, HttpError] {
   const request = new Http2Request([]);
-  const method = fields[indexOfField(fields, ':method') + 1];
+  const methodAt = indexOfField(fields, ':method');
+  const method = methodAt === -1 ? undefined : fields[methodAt + 1];
   if (method === 'HEAD') request.method = method;
   // Pseudo-headers come first, so a list that was cut before its :path was cut at it.
   const isTargetTooLong = method !== 'CONNECT' && indexOfField(fields, ':path') === -1;
@@ -142,6 +144,17 @@ function joinCookies(headers: HttpHeaders): void {
   const joined = headers.get('cookie')!;
   headers.delete('cookie');
   headers.fields.push('cookie', joined);
+}
+
+/** HTTP/2 has no absolute form: such a target goes out as its parts, less any user information (RFC 9113 8.3.1). */
+export function withOriginForm(line: RequestLine): Omit<RequestLine, 'method'> {
+  if (line.target.charCodeAt(0) === SLASH) return line;
+  const parts = /^([^:]+):\/\/(?:[^/?]*@)?([^/?]*)(.*)$/.exec(line.target);
+  if (parts === null) return line;
+  const [, scheme, authority, rest] = parts;
+  const isServerWide = rest === '' && line.method === 'OPTIONS';
+  const target = isServerWide ? '*' : rest.startsWith('/') ? rest : `/${rest}`;
+  return { scheme: scheme.toLowerCase(), authority, target };
 }
 
 export function toResponse(fields: FieldList): { head: ResponseHead; length: number | undefined } {

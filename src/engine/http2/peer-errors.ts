@@ -7,7 +7,10 @@ import { Code, codeName } from './frames.js';
 /** Only a request can be refused in the sense that makes it safe to send again. */
 export function resetError(code: number, role: 'client' | 'server'): HttpError {
   const isRefusal = code === Code.REFUSED_STREAM && role === 'client';
-  return remoteError(isRefusal ? 'REFUSED' : 'STREAM_RESET', `The peer reset the stream with ${codeName(code)}`);
+  return remoteError(
+    isRefusal ? 'REFUSED' : 'STREAM_RESET',
+    `The peer reset the stream with ${codeName(code)}`,
+  );
 }
 
 export function goawayError(code: number, debug: Buffer): HttpError {

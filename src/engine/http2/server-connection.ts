@@ -72,8 +72,7 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     super.received(chunk, prefaceBytes);
     this.isReceiving = false;
     // Only the server stops reading: if both ends did, they could wait for each other.
-    if (this.isOutputBacklogged && this.transport.state === 'open')
-      this.transport.setReading(false);
+    if (this.isOutputBacklogged && this.transport.state === 'open') this.transport.setReading(false);
   }
 
   override drained(): void {

@@ -11,7 +11,15 @@ const PATHS = ['/', '/echo', '/large', '/late', '/push', '/unread', '/throw'];
 const SIZES = [0, 1, 5, 100, 16_384, 65_535, f.MAX_INT31];
 const LARGE = Buffer.alloc(70_000);
 
-export const tokens = [f.ping(), f.settingsAck(), f.reset(1), f.data(1, ''), f.goaway(1), f.uint32(f.MAX_INT31), f.uint32(0)];
+export const tokens = [
+  f.ping(),
+  f.settingsAck(),
+  f.reset(1),
+  f.data(1, ''),
+  f.goaway(1),
+  f.uint32(f.MAX_INT31),
+  f.uint32(0),
+];
 
 /** Frames that are well formed and mostly in order, so that a case gets deep before a mutation ends it. */
 function conversation(random, isToClient) {
@@ -24,12 +32,27 @@ function conversation(random, isToClient) {
     return (nextId += 2) - 2;
   };
   const stream = () => pick(opened);
-  const options = () => ({ end: chance(0.3), padding: pick([undefined, undefined, 0, 9]), fragmentBytes: pick([7, 16_000]) });
-  const extras = () => pick([{}, {}, {}, { 'content-length': pick([0, 5]) }, { priority: `u=${int(0, 7)}` }, { expect: '100-continue' }]);
+  const options = () => ({
+    end: chance(0.3),
+    padding: pick([undefined, undefined, 0, 9]),
+    fragmentBytes: pick([7, 16_000]),
+  });
+  const extras = () =>
+    pick([
+      {},
+      {},
+      {},
+      { 'content-length': pick([0, 5]) },
+      { priority: `u=${int(0, 7)}` },
+      { expect: '100-continue' },
+    ]);
   const requestFields = () =>
-    chance(0.1) ? { ':method': 'CONNECT', ':authority': 'peer.test:1' } : { ...f.REQUEST, ':method': pick(['GET', 'POST', 'HEAD']), ':path': pick(PATHS), ...extras() };
+    chance(0.1)
+      ? { ':method': 'CONNECT', ':authority': 'peer.test:1' }
+      : { ...f.REQUEST, ':method': pick(['GET', 'POST', 'HEAD']), ':path': pick(PATHS), ...extras() };
   const head = isToClient
-    ? () => f.response(unanswered.shift() ?? stream(), pick([200, 200, 200, 204, 404, 103]), extras(), options())
+    ? () =>
+        f.response(unanswered.shift() ?? stream(), pick([200, 200, 200, 204, 404, 103]), extras(), options())
     : () => f.headers(open(), f.block(requestFields(), { indexed: chance(0.5) }), options());
   const body = () => f.data(stream(), pick([0, 1, 5, 300]), options());
   const makers = [
@@ -37,7 +60,10 @@ function conversation(random, isToClient) {
     () => f.headers(stream(), { 'x-sum': '1' }, { end: true }),
     () => f.reset(stream(), int(0, 14)),
     () => f.windowUpdate(pick([0, stream()]), pick(SIZES.slice(1, -1))),
-    () => f.settings({ [pick(['INITIAL_WINDOW_SIZE', 'HEADER_TABLE_SIZE', 'MAX_CONCURRENT_STREAMS'])]: pick(SIZES) }),
+    () =>
+      f.settings({
+        [pick(['INITIAL_WINDOW_SIZE', 'HEADER_TABLE_SIZE', 'MAX_CONCURRENT_STREAMS'])]: pick(SIZES),
+      }),
     () => pick([f.ping(), f.priority(stream()), f.frame(99, 0, 0, 'x'), f.goaway(pick([0, 3, f.MAX_INT31]))]),
     isToClient
       ? () => f.pushPromise(pick([1, 3, 5]), unanswered[unanswered.push(open()) - 1])
@@ -53,7 +79,8 @@ export function corpus(random) {
 function split(bytes, random) {
   const most = random.pick([bytes.length < 300 ? 1 : 40, 40, 400, 65_536]);
   const pieces = [];
-  for (let at = 0; at < bytes.length; at += pieces.at(-1).length) pieces.push(bytes.subarray(at, at + random.int(1, most)));
+  for (let at = 0; at < bytes.length; at += pieces.at(-1).length)
+    pieces.push(bytes.subarray(at, at + random.int(1, most)));
   return pieces;
 }
 
@@ -90,7 +117,8 @@ function checkOutput(frames) {
     if (!stream) continue;
     assert.notEqual(finished.get(stream), 'reset', `${type} on stream ${stream} after its reset`);
     if (type === 'RST_STREAM') finished.set(stream, 'reset');
-    else if (type !== 'WINDOW_UPDATE') assert.ok(!finished.has(stream), `${type} on stream ${stream} after its end`);
+    else if (type !== 'WINDOW_UPDATE')
+      assert.ok(!finished.has(stream), `${type} on stream ${stream} after its end`);
     if (end) finished.set(stream, 'ended');
   }
   const goaways = frames.filter(({ type }) => type === 'GOAWAY');
@@ -101,7 +129,10 @@ function checkOutput(frames) {
 }
 
 function checkNothingLeft({ connections, exchanges, bufferGrowthBytes }) {
-  assert.deepEqual({ connections, exchanges, bufferGrowthBytes }, { connections: 0, exchanges: [], bufferGrowthBytes: 0 });
+  assert.deepEqual(
+    { connections, exchanges, bufferGrowthBytes },
+    { connections: 0, exchanges: [], bufferGrowthBytes: 0 },
+  );
 }
 
 async function againstServer(pieces, limits, random) {
@@ -112,7 +143,9 @@ async function againstServer(pieces, limits, random) {
     const peer = new ScriptedPeer();
     server.accept(peer.socket);
     peer.send(f.PREFACE, f.settings(), f.settingsAck());
-    const frames = await play(peer, pieces, random, () => (random.chance(0.5) ? peer.stopReading() : server.close()));
+    const frames = await play(peer, pieces, random, () =>
+      random.chance(0.5) ? peer.stopReading() : server.close(),
+    );
     assert.deepEqual(ownFaults, []);
     checkNothingLeft(server.stats());
     return `server: ${checkOutput(frames)}`;
@@ -137,8 +170,11 @@ async function againstClient(pieces, limits, random) {
     read(client.request(ORIGIN, { method: 'HEAD' }));
     peer.send(f.settings(), f.settingsAck());
     await turns(2);
-    const frames = await play(peer, pieces, random, () => (random.chance(0.5) ? peer.stopReading() : controller.abort()));
-    for (const outcome of await Promise.all(outcomes)) assert.ok(outcome instanceof Uint8Array || outcome instanceof HttpError, outcome);
+    const frames = await play(peer, pieces, random, () =>
+      random.chance(0.5) ? peer.stopReading() : controller.abort(),
+    );
+    for (const outcome of await Promise.all(outcomes))
+      assert.ok(outcome instanceof Uint8Array || outcome instanceof HttpError, outcome);
     checkNothingLeft(client.stats());
     return `client: ${checkOutput(frames)}`;
   } finally {
@@ -152,6 +188,11 @@ export function run(input, random) {
   const bytes = random.chance(0.3) ? conversation(random, isToClient) : input.subarray(1);
   const pieces = split(bytes, random);
   assert.deepEqual(readFrames(pieces), readFrames([bytes]));
-  const limits = random.pick([{}, {}, { maxConcurrentStreams: 2, streamBufferBytes: 200 }, { maxHeadBytes: 200, maxOverheadFrames: 5 }]);
+  const limits = random.pick([
+    {},
+    {},
+    { maxConcurrentStreams: 2, streamBufferBytes: 200 },
+    { maxHeadBytes: 200, maxOverheadFrames: 5 },
+  ]);
   return (isToClient ? againstClient : againstServer)(pieces, limits, random);
 }
