@@ -6,7 +6,7 @@ import { skipTime } from '../support/clock.js';
 import { deferred, turns, until } from '../support/events.js';
 import { http1, http1Tls, http2, http2Tls } from '../support/setups.js';
 import { endless, untilStalled } from '../support/sources.js';
-import { chain, onEveryMix } from './support.js';
+import { chain, onEveryMix, proxyTo } from './support.js';
 
 const MiB = 1024 * 1024;
 const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
@@ -224,5 +224,16 @@ test('a client with a tiny window gets the head start in pieces', async (t) => {
   for (const size of [5000, 40_000]) {
     const response = await client.request(`${server.url}/${size}`);
     assert.equal(digest(await response.body.bytes()), digest(bytes.subarray(0, size)));
+  }
+});
+
+test("large bodies pass through the proxy's own client, on either protocol", async (t) => {
+  const origin = await http1.serve(t, (req) => ({ headers: { 'x-version': req.version }, body: req.body }));
+  const bytes = randomBytes(3 * MiB);
+  for (const { protocol, version } of [http1, http2]) {
+    const { send } = await proxyTo(t, http1, origin.url, { protocol });
+    const response = await send('/', { method: 'POST', body: bytes });
+    assert.equal(response.headers.get('x-version'), version);
+    assert.equal(digest(await response.body.bytes()), digest(bytes));
   }
 });

@@ -17,6 +17,8 @@ export interface ReverseProxyOptions
 /** Each HTTP/1.1 download holds a connection, so a client's usual 64 would let a few slow readers stop everyone. */
 const MAX_CONNECTIONS = 16_384;
 const HEAD_TIMEOUT_MS = 60_000;
+/** The client's side buffers too, so a second 64 KiB would mostly add to the cost of each stalled download. */
+const STREAM_BUFFER_BYTES = 16 * 1024;
 
 /**
  * A handler that passes each request to one upstream server, and streams both ways at the pace of the slower side.
@@ -57,8 +59,14 @@ export function reverseProxy(options: ReverseProxyOptions): Handler {
 function chooseClient(given: Client | undefined, options: ClientOptions): Client {
   if (given === undefined) {
     const { maxConnections = MAX_CONNECTIONS, headTimeoutMs = HEAD_TIMEOUT_MS } = options;
-    const { maxConnectionsPerOrigin = maxConnections } = options;
-    return new Client({ ...options, maxConnections, maxConnectionsPerOrigin, headTimeoutMs });
+    const { maxConnectionsPerOrigin = maxConnections, streamBufferBytes = STREAM_BUFFER_BYTES } = options;
+    return new Client({
+      ...options,
+      maxConnections,
+      maxConnectionsPerOrigin,
+      headTimeoutMs,
+      streamBufferBytes,
+    });
   }
   if (!(given instanceof Client)) throw new HttpError('INVALID_ARGUMENT', 'client must be a Client');
   const unused = Object.entries(options).find(([, value]) => value !== undefined);
