@@ -93,7 +93,8 @@ onBothProtocols((setup) => {
   });
 
   test('a download from nginx resumes, unless the file has changed', async (t) => {
-    const nginx = await startNginx({ http2: setup.protocol === 'h2', files: { 'a.bin': BINARY } });
+    const content = Buffer.concat(Array(16).fill(BINARY));
+    const nginx = await startNginx({ http2: setup.protocol === 'h2', files: { 'a.bin': content } });
     t.after(nginx.stop);
     const target = join(tempFolder(t), 'a.bin');
     const client = setup.client(t);
@@ -106,10 +107,10 @@ onBothProtocols((setup) => {
     }
     await interrupt();
     assert.ok((await get()).resumedFrom > 0);
-    assert.ok(BINARY.equals(readFileSync(target)));
+    assert.ok(content.equals(readFileSync(target)));
 
     await interrupt();
-    const changed = Buffer.from(BINARY).reverse();
+    const changed = Buffer.from(content).reverse();
     writeFileSync(join(nginx.docroot, 'a.bin'), changed);
     utimesSync(join(nginx.docroot, 'a.bin'), 1e9, 1e9);
     assert.equal((await get()).resumedFrom, 0);

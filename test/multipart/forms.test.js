@@ -24,7 +24,7 @@ test('reads whatever URLSearchParams writes', async () => {
 });
 
 test('marks, UTF-16 and the line breaks of a file change nothing', async () => {
-  for (const [name, bytes] of Object.entries(unicodeForms('\r\na=Gr%C3%B6ße+1&&b&c==\r\n\r\n'))) {
+  for (const [name, bytes] of Object.entries(unicodeForms('\r\na=Gr%C3%B6ße+1&&b&c== \r\n  \r\n'))) {
     for (const step of [1, 100]) {
       assert.deepEqual(Object.fromEntries(await fields(bytes, step)), { a: 'Größe 1', b: '', c: '=' }, name);
     }

@@ -29,8 +29,8 @@ for (const [name, wire, expected] of [
   ['line breaks around content', '--b\r\n\r\n\r\none\r\n\r\n--b--', ['\r\none\r\n']],
   [
     'content that is nearly a delimiter',
-    '--b\r\n\r\nx--b\r\n--bb\r\n--b-x\n--b\r\n-\r\n--b--',
-    ['x--b\r\n--bb\r\n--b-x\n--b\r\n-'],
+    '--b\r\n\r\nx--b\r\n--bb\r\n--b-x\n--bb\r\r\n-\r\n--b--',
+    ['x--b\r\n--bb\r\n--b-x\n--bb\r\r\n-'],
   ],
   ['base64', encoded('BASE64', 'R3LD\r\ntsOf ZQ==\r\n'), ['Größe']],
   ['base64 without padding', encoded('base64', 'YWJjZA'), ['abcd']],
@@ -50,6 +50,8 @@ for (const [wire, message, options] of [
   ['', /does not hold the boundary "b"/],
   ['--other\r\n\r\none\r\n--other--', /does not hold the boundary "b"/],
   ['--b\r\n\r\none\r\n--b--x\r\n--b\r\n\r\ntwo\r\n--b--', /boundary is followed by "--x/],
+  ['--b\r\n\r\none\n--b\r\n\r\ntwo\r\n--b--', /mixes CRLF and LF/],
+  ['--b\n\none\r\n--b\r\n\r\ntwo\r\n--b--', /mixes CRLF and LF/],
   ['--b junk\r\n\r\none\r\n--b--', /boundary is followed by " junk/],
   ['--b\r\nno colon\r\n\r\n\r\n--b--', /Part 1 has a malformed head.*"no colon"/],
   ['--b\r\nA: \0\r\n\r\n\r\n--b--', /Part 1 has a malformed head/],
@@ -108,7 +110,7 @@ test('any content survives any chunking', async () => {
   const content = fc
     .array(fc.constantFrom('\r', '\n', '\r\n', '-', '--', 'b', '\r\n--b', 'x'))
     .map((pieces) => pieces.join(''))
-    .filter((text) => !/\r\n--b(?:--|\s)/.test(`\r\n${text}\r\n`));
+    .filter((text) => !/\n--b(?:--|\s)/.test(`\r\n${text}\r\n`));
   await fc.assert(
     fc.asyncProperty(fc.array(content), fc.integer({ min: 1, max: 30 }), async (contents, step) => {
       const wire = `${contents.map((text) => `--b\r\n\r\n${text}\r\n`).join('')}--b--`;

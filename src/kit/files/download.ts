@@ -9,6 +9,7 @@ import { lock } from './download-lock.js';
 import { fileFailed } from './file-errors.js';
 import { PartialFile } from './partial-file.js';
 import type { ResumeState } from './partial-file.js';
+import { writeBehind } from './write-behind.js';
 
 /** Options of {@link download}. `onDownloadProgress` counts the bytes in the file, earlier calls' included. */
 export interface DownloadOptions extends Omit<RequestOptions, 'method' | 'body' | 'trailers'> {
@@ -130,11 +131,11 @@ class Transfer {
     }
   }
 
-  private async save({ body }: ClientResponse, total: number | undefined): Promise<void> {
-    for await (const chunk of body) {
-      await this.onDisk(this.file.append(chunk));
+  private save({ body }: ClientResponse, total: number | undefined): Promise<void> {
+    return writeBehind(body, async (chunks) => {
+      await this.onDisk(this.file.append(chunks));
       this.options.onDownloadProgress?.({ loaded: this.file.length, total });
-    }
+    });
   }
 }
 

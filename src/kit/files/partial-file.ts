@@ -66,12 +66,12 @@ export class PartialFile {
     this.length = length;
   }
 
-  async append(chunk: Uint8Array): Promise<void> {
+  async append(chunks: Uint8Array[]): Promise<void> {
+    const { bytesWritten } = await this.handle.writev(chunks);
+    this.length += bytesWritten;
     // A disk that is filling up takes part of a write before it refuses one.
-    for (let offset = 0; offset < chunk.length;) {
-      const { bytesWritten } = await this.handle.write(chunk, offset);
-      offset += bytesWritten;
-      this.length += bytesWritten;
+    if (bytesWritten < chunks.reduce((sum, chunk) => sum + chunk.length, 0)) {
+      await this.append([Buffer.concat(chunks).subarray(bytesWritten)]);
     }
   }
 

@@ -70,7 +70,8 @@ export async function* readRecords<T>(
     try {
       return JSON.parse(json) as T;
     } catch (error) {
-      return reject(`is not valid JSON: ${quote((error as Error).message, 200).slice(1, -1)}`);
+      const cause = (error as Error).message.replaceAll('"', "'");
+      return reject(`is not valid JSON: ${quote(cause, 200).slice(1, -1)}`);
     }
   }
 

@@ -4,6 +4,7 @@ import { bodyTooLarge, invalidBody } from '../shared/body-fault.js';
 import { bufferOf } from '../shared/byte-text.js';
 
 const LF = 0x0a;
+const CR = 0x0d;
 const DASH = 0x2d;
 const SPACE_OR_BREAK = Buffer.from(' \t\r\n');
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
@@ -15,9 +16,10 @@ const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 export class Scanner {
   private readonly chunks: AsyncIterator<Uint8Array>;
   private held: Buffer = Buffer.alloc(0);
-  /** Until the first delimiter line has shown how this body breaks lines, the shorter break is assumed. */
-  private delimiter: Buffer;
-  private place: 'preamble' | 'parts' = 'preamble';
+  /** From its LF on. A CR before that belongs to it if the body's lines end in CRLF. */
+  private readonly delimiter: Buffer;
+  /** As the first delimiter line ends; undefined in the preamble. */
+  private lineBreak: 'crlf' | 'lf' | undefined = undefined;
   /** A line break that is held though it is not content, since a delimiter may begin with it. */
   private leadBytes = 0;
   private headBytesLeft = 0;
@@ -59,19 +61,25 @@ export class Scanner {
 
   /** At a delimiter: the lines of the next part's head, or undefined if the delimiter closes the body. */
   async readHead(): Promise<string[] | undefined> {
-    this.take(this.delimiter.length);
+    const breakBefore = this.held[0] === CR ? 'crlf' : 'lf';
+    this.take(this.held.indexOf(LF) + this.delimiter.length);
     this.headBytesLeft = this.maxHeadBytes;
     const isLast = this.held[0] === DASH;
     const rest = await this.peekLine(isLast);
     if (!/^(?:--)?[ \t]*\r?\n?$/.test(rest)) {
       throw invalidBody(this.body, `A multipart boundary is followed by ${quote(rest)}`);
     }
-    if (isLast) return undefined;
-    this.take(rest.length);
-    if (this.place === 'preamble' && rest.endsWith('\r\n')) {
-      this.delimiter = Buffer.from(`\r\n--${this.boundary}`, 'latin1');
+    const breakAfter = rest.endsWith('\r\n') ? 'crlf' : 'lf';
+    // Whether a CR is content would be a guess, and one that a filter in front may have made differently.
+    if (
+      this.lineBreak !== undefined &&
+      (breakBefore !== this.lineBreak || (!isLast && breakAfter !== this.lineBreak))
+    ) {
+      throw invalidBody(this.body, 'The multipart body mixes CRLF and LF around its boundaries; use CRLF');
     }
-    this.place = 'parts';
+    if (isLast) return undefined;
+    this.lineBreak = breakAfter;
+    this.take(rest.length);
     const lines: string[] = [];
     for (;;) {
       const line = await this.peekLine(false);
@@ -95,19 +103,23 @@ export class Scanner {
     const { held, delimiter } = this;
     for (let at = held.indexOf(delimiter); at !== -1; at = held.indexOf(delimiter, at + 1)) {
       const after = at + delimiter.length;
-      if (after + 2 > held.length) return { end: at, isDelimiter: false };
+      if (after + 2 > held.length) return { end: this.beforeCr(at), isDelimiter: false };
       // Otherwise it only begins like one, as the boundary of a nested body may.
       const isDelimiter =
         held[after] === DASH ? held[after + 1] === DASH : SPACE_OR_BREAK.includes(held[after]);
-      if (isDelimiter) return { end: at, isDelimiter };
+      if (isDelimiter) return { end: this.beforeCr(at), isDelimiter };
     }
-    const tail = held.lastIndexOf(delimiter[0]);
+    const tail = held.lastIndexOf(LF);
     const tailBytes = held.length - tail;
     const mayBegin =
       tail !== -1 &&
       tailBytes < delimiter.length &&
       delimiter.compare(held, tail, held.length, 0, tailBytes) === 0;
-    return { end: mayBegin ? tail : held.length, isDelimiter: false };
+    return { end: this.beforeCr(mayBegin ? tail : held.length), isDelimiter: false };
+  }
+
+  private beforeCr(position: number): number {
+    return this.lineBreak === 'crlf' && this.held[position - 1] === CR ? position - 1 : position;
   }
 
   /** The next line with its break. It is charged to the head's limit. */
@@ -147,7 +159,7 @@ export class Scanner {
 
   private endedEarly(): HttpError {
     const problem =
-      this.place === 'preamble'
+      this.lineBreak === undefined
         ? `does not hold the boundary ${quote(this.boundary, 70)} that Content-Type names`
         : 'ends before its closing boundary';
     return invalidBody(this.body, `The multipart body ${problem}`);

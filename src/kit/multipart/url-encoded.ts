@@ -68,5 +68,5 @@ async function* splitFields(text: ByteText, body: Body, maxBytes: number): Async
 
 /** A line break in a value is escaped, so a raw one comes from the file or editor that held the form. */
 function withoutOuterBreaks(field: string): string {
-  return field.replace(/^[\r\n]+|(?<![\r\n])[\r\n]+$/g, '');
+  return field.replace(/^[ \t\r\n]*[\r\n]|(?<![ \t\r\n])[ \t]*[\r\n][ \t\r\n]*$/g, '');
 }
