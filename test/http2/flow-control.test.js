@@ -2,7 +2,17 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { skipTime } from '../support/clock.js';
 import * as f from '../support/frames.js';
-import { DATA, HEADERS, RESET, SETTINGS_ACK, ScriptedPeer, WINDOW_UPDATE, dataBytes, scriptedClient, scriptedRequest } from '../support/scripted-peer.js';
+import {
+  DATA,
+  HEADERS,
+  RESET,
+  SETTINGS_ACK,
+  ScriptedPeer,
+  WINDOW_UPDATE,
+  dataBytes,
+  scriptedClient,
+  scriptedRequest,
+} from '../support/scripted-peer.js';
 import { http2 } from '../support/setups.js';
 
 const FRAME_BYTES = 16_384;
@@ -35,11 +45,20 @@ test('data that waits on a stream that is then reset costs no connection credit'
 
 const SENDERS = {
   async server(t, settings, options) {
-    const { peer } = await scriptedClient(t, () => ({ headers: { a: 'b' }, body: Buffer.alloc(100_000), trailers: { a: 'b' } }), { settings, ...options });
+    const { peer } = await scriptedClient(
+      t,
+      () => ({ headers: { a: 'b' }, body: Buffer.alloc(100_000), trailers: { a: 'b' } }),
+      { settings, ...options },
+    );
     return { peer, sent: await peer.send(f.get(1)).take() };
   },
   client(t, settings, options) {
-    const request = { method: 'POST', headers: { a: 'b' }, body: Buffer.alloc(100_000), trailers: { a: 'b' } };
+    const request = {
+      method: 'POST',
+      headers: { a: 'b' },
+      body: Buffer.alloc(100_000),
+      trailers: { a: 'b' },
+    };
     return scriptedRequest(t, { settings, request, ...options });
   },
 };
@@ -47,18 +66,29 @@ const SENDERS = {
 for (const [role, startSending] of Object.entries(SENDERS)) {
   test(`the ${role}'s window goes negative and recovers, while each side keeps to the other's sizes`, async (t) => {
     const { peer, sent } = await startSending(t, {}, { maxFrameBytes: 30_000, headerTableBytes: 8192 });
-    assert.deepEqual([peer.engineSettings.MAX_FRAME_SIZE, peer.engineSettings.HEADER_TABLE_SIZE], [30_000, 8192]);
+    assert.deepEqual(
+      [peer.engineSettings.MAX_FRAME_SIZE, peer.engineSettings.HEADER_TABLE_SIZE],
+      [30_000, 8192],
+    );
     assert.equal(dataBytes(sent), 65_535);
     assert.equal(Math.max(...sent.map(({ length = 0 }) => length)), FRAME_BYTES);
 
     // From here on the parser fails a block that does not shrink the table, or that refers to it.
     peer.parser.decoder.setMaxTableBytes(0);
-    peer.send(f.settings({ INITIAL_WINDOW_SIZE: 1000, MAX_FRAME_SIZE: 20_000, HEADER_TABLE_SIZE: 0 }), f.windowUpdate(0, 1e6));
+    peer.send(
+      f.settings({ INITIAL_WINDOW_SIZE: 1000, MAX_FRAME_SIZE: 20_000, HEADER_TABLE_SIZE: 0 }),
+      f.windowUpdate(0, 1e6),
+    );
     await peer.expect(SETTINGS_ACK);
     await peer.send(f.windowUpdate(1, 64_535)).expect();
     await peer.send(f.windowUpdate(1, 7)).expect(DATA(1, { length: 7 }));
     peer.send(f.settings({ INITIAL_WINDOW_SIZE: 65_535 }));
-    await peer.expect(SETTINGS_ACK, DATA(1, { length: 20_000 }), DATA(1, { length: 14_458 }), HEADERS(1, { fields: { a: 'b' }, end: true }));
+    await peer.expect(
+      SETTINGS_ACK,
+      DATA(1, { length: 20_000 }),
+      DATA(1, { length: 14_458 }),
+      HEADERS(1, { fields: { a: 'b' }, end: true }),
+    );
 
     await peer.send(f.frame(99, 0, 0, Buffer.alloc(30_000))).expectAlive();
     await peer.send(f.frame(99, 0, 0, Buffer.alloc(30_001))).expectConnectionError('FRAME_SIZE_ERROR');
@@ -75,7 +105,9 @@ test('our own smaller window and table bind the peer only once it has acknowledg
   const server = await http2.serve(t, neverAnswer, { streamBufferBytes: 100, headerTableBytes: 0 });
   const peer = new ScriptedPeer();
   server.accept(peer.socket);
-  await peer.send(f.PREFACE, f.settings(), f.post(1), f.data(1, 5000)).expect({ type: 'SETTINGS' }, WINDOW_UPDATE(0), SETTINGS_ACK);
+  await peer
+    .send(f.PREFACE, f.settings(), f.post(1), f.data(1, 5000))
+    .expect({ type: 'SETTINGS' }, WINDOW_UPDATE(0), SETTINGS_ACK);
   await peer.send(f.settingsAck(), f.data(1, 1)).expect(RESET(1, 'FLOW_CONTROL_ERROR'));
   await peer.send(f.get(3)).expectConnectionError('COMPRESSION_ERROR');
 });
@@ -104,10 +136,13 @@ async function sendWithinConnectionWindow(peer, batchBytes, batch) {
 }
 
 test('uploads that are answered unread, refused or left stalled give their connection credit back', async (t) => {
-  const handler = (req) => (req.path === '/stalled' ? neverAnswer(req) : req.path === '/read' ? { body: req.body } : { status: 403 });
+  const handler = (req) =>
+    req.path === '/stalled' ? neverAnswer(req) : req.path === '/read' ? { body: req.body } : { status: 403 };
   const { peer } = await scriptedClient(t, handler, SMALL_BUFFERS);
   const upload = (stream, path) => [f.post(stream, path), ...fullFrames(stream, 4)];
-  await sendWithinConnectionWindow(peer, 4 * FRAME_BYTES, (i) => upload(2 * i + 1, ['/', 'malformed', '/stalled'][i % 3]));
+  await sendWithinConnectionWindow(peer, 4 * FRAME_BYTES, (i) =>
+    upload(2 * i + 1, ['/', 'malformed', '/stalled'][i % 3]),
+  );
   const frames = await peer.send(f.post(1001, '/read'), f.data(1001, 999, { end: true })).take();
   assert.equal(dataBytes(frames, 1001), 999);
 });
@@ -131,7 +166,9 @@ test('thousands of cancellations, each after a chunk, leave the connection as it
   async function* endless() {
     for (;;) yield Buffer.alloc(100);
   }
-  const { peer, server } = await scriptedClient(t, async () => ({ body: endless() }), { settings: { INITIAL_WINDOW_SIZE: 100 } });
+  const { peer, server } = await scriptedClient(t, async () => ({ body: endless() }), {
+    settings: { INITIAL_WINDOW_SIZE: 100 },
+  });
   peer.send(f.windowUpdate(0, 1e6));
   for (let round = 0; round < 20; round++) {
     const streams = Array.from({ length: 200 }, (_, i) => 400 * round + 2 * i + 1);
@@ -143,13 +180,19 @@ test('thousands of cancellations, each after a chunk, leave the connection as it
 });
 
 test('the server resets an inactive stream alone, whether it waits for data or for a window', async (t) => {
-  const { peer, server } = await scriptedClient(t, (req) => ({ body: req.body }), { progressTimeoutMs: 60_000, settings: { INITIAL_WINDOW_SIZE: 2 } });
+  const { peer, server } = await scriptedClient(t, (req) => ({ body: req.body }), {
+    progressTimeoutMs: 60_000,
+    settings: { INITIAL_WINDOW_SIZE: 2 },
+  });
   await peer.send(f.post(1), f.post(3), f.data(3, 'too much', { end: true }), f.post(5)).take();
   await skipTime(40_000);
   await peer.send(f.data(5, 'a')).take();
   await skipTime(40_000);
   await peer.expect(RESET(1, 'CANCEL'), RESET(3, 'CANCEL'));
-  assert.deepEqual(server.errors.map(({ message }) => /to send|window/.exec(message)[0]), ['to send', 'window']);
+  assert.deepEqual(
+    server.errors.map(({ message }) => /to send|window/.exec(message)[0]),
+    ['to send', 'window'],
+  );
   await peer.send(f.data(5, 'b')).expect(DATA(5, { text: 'b' }));
 });
 

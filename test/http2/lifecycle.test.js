@@ -5,11 +5,24 @@ import { Http2ClientConnection } from '#dist/engine/http2/client-connection.js';
 import { skipTime } from '../support/clock.js';
 import { turns } from '../support/events.js';
 import * as f from '../support/frames.js';
-import { DATA, GOAWAY, HEADERS, ORIGIN, PING, PING_ACK, RESET, WINDOW_UPDATE, scriptedClient, scriptedRequest, scriptedServer } from '../support/scripted-peer.js';
+import {
+  DATA,
+  GOAWAY,
+  HEADERS,
+  ORIGIN,
+  PING,
+  PING_ACK,
+  RESET,
+  WINDOW_UPDATE,
+  scriptedClient,
+  scriptedRequest,
+  scriptedServer,
+} from '../support/scripted-peer.js';
 
 const textOf = async (pending) => (await pending).body.text();
 const heads = (frames) => frames.filter(({ type }) => type === 'HEADERS');
-const answerWithPaths = (peer, frames) => peer.send(heads(frames).map(({ stream, path }) => f.answer(stream, path)));
+const answerWithPaths = (peer, frames) =>
+  peer.send(heads(frames).map(({ stream, path }) => f.answer(stream, path)));
 const paths = (count) => Array.from({ length: count }, (_, i) => `/${i}`);
 
 async function* oneShotBody() {
@@ -25,7 +38,9 @@ describe('the server', () => {
     await peer.send(f.post(1)).take();
     const closed = server.close();
     const [, { payload }] = await peer.expect(GOAWAY('NO_ERROR', { lastStream: f.MAX_INT31 }), PING);
-    await peer.send(f.post(3), f.pingAck(payload)).expect(GOAWAY('NO_ERROR', { lastStream: 3 }), WINDOW_UPDATE(3));
+    await peer
+      .send(f.post(3), f.pingAck(payload))
+      .expect(GOAWAY('NO_ERROR', { lastStream: 3 }), WINDOW_UPDATE(3));
     await peer.send(f.post(5), f.data(5, 'x')).expect(RESET(5, 'REFUSED_STREAM'));
     await peer.send(f.data(3, 'c', { end: true })).expect(HEADERS(3), DATA(3, { text: 'c' }));
     assert.ok(!peer.hasEnded);
@@ -42,7 +57,10 @@ describe('the server', () => {
     void server.close({ graceMs: 60_000 });
     await skipTime(1500);
     await peer.expect(GOAWAY('NO_ERROR'), PING, GOAWAY('NO_ERROR', { lastStream: 1 }));
-    assert.equal((await peer.send(f.get(3), f.data(0, '')).expectConnectionError('PROTOCOL_ERROR')).lastStream, 1);
+    assert.equal(
+      (await peer.send(f.get(3), f.data(0, '')).expectConnectionError('PROTOCOL_ERROR')).lastStream,
+      1,
+    );
     await skipTime(60_000);
     assert.equal(server.stats().connections, 0);
   });
@@ -58,7 +76,9 @@ describe('the server', () => {
 
   test('with pingAfterMs, finds a dead client behind a quiet handler', async (t) => {
     let outcome;
-    const { peer, server } = await scriptedClient(t, (req) => (outcome = req.outcome).then(() => ({})), { pingAfterMs: 20_000 });
+    const { peer, server } = await scriptedClient(t, (req) => (outcome = req.outcome).then(() => ({})), {
+      pingAfterMs: 20_000,
+    });
     peer.answersPings = false;
     peer.send(f.get(1));
     await skipTime(21_000);
@@ -115,16 +135,24 @@ describe('the client', () => {
     await first.send(f.goaway(f.MAX_INT31), f.ping(), f.goaway(sent[14].stream)).expect(PING_ACK);
     const second = await accept();
     const replayed = await second.take();
-    assert.deepEqual(replayed.filter(({ type }) => type === 'DATA').map(({ text }) => text), paths(40).slice(15));
+    assert.deepEqual(
+      replayed.filter(({ type }) => type === 'DATA').map(({ text }) => text),
+      paths(40).slice(15),
+    );
     answerWithPaths(second, replayed);
     await answerWithPaths(first, sent.slice(0, 15)).expectConnectionError('NO_ERROR');
     assert.deepEqual(await Promise.all(burst.map(textOf)), paths(40));
     assert.equal(peers.length, 2);
   });
 
-  for (const [name, refusal] of [['REFUSED_STREAM', f.reset(1, 'REFUSED_STREAM')], ['GOAWAY', f.goaway(0)]]) {
+  for (const [name, refusal] of [
+    ['REFUSED_STREAM', f.reset(1, 'REFUSED_STREAM')],
+    ['GOAWAY', f.goaway(0)],
+  ]) {
     test(`replays a POST after ${name} on a new connection`, async (t) => {
-      const { peer, pending, accept } = await scriptedRequest(t, { request: { method: 'POST', body: oneShotBody } });
+      const { peer, pending, accept } = await scriptedRequest(t, {
+        request: { method: 'POST', body: oneShotBody },
+      });
       peer.send(refusal);
       const second = await accept();
       assert.equal((await second.take())[1].text, 'once');
@@ -153,7 +181,11 @@ describe('the client', () => {
   test("explains a close with the server's GOAWAY, quoted", async (t) => {
     const { peer, pending } = await scriptedRequest(t);
     peer.send(f.goaway(1, 'ENHANCE_YOUR_CALM', 'too\nmuch')).end();
-    await assert.rejects(pending, { code: 'CONNECTION_CLOSED', message: /ENHANCE_YOUR_CALM: "too\\nmuch"/, processed: 'maybe' });
+    await assert.rejects(pending, {
+      code: 'CONNECTION_CLOSED',
+      message: /ENHANCE_YOUR_CALM: "too\\nmuch"/,
+      processed: 'maybe',
+    });
   });
 
   test('runs 20 requests on one connection to a server that allows 10 streams and delays its SETTINGS', async (t) => {
@@ -189,7 +221,12 @@ describe('the client', () => {
     for (const code of ['NO_ERROR', 'CANCEL', 'INTERNAL_ERROR', 'HTTP_1_1_REQUIRED', 99]) {
       const { peer, pending, send } = await scriptedRequest(t);
       const headless = send();
-      peer.send(f.response(1, 200, { 'content-length': 2 }), f.data(1, 'ok'), f.reset(1, code), f.reset(3, code));
+      peer.send(
+        f.response(1, 200, { 'content-length': 2 }),
+        f.data(1, 'ok'),
+        f.reset(1, code),
+        f.reset(3, code),
+      );
       await assert.rejects(textOf(pending), { code: 'STREAM_RESET', processed: 'yes' });
       await assert.rejects(headless, { code: 'STREAM_RESET', processed: 'maybe' });
     }
@@ -197,7 +234,9 @@ describe('the client', () => {
 
   test('takes NO_ERROR after a complete response as the end of the upload only', async (t) => {
     const stopped = t.mock.fn();
-    const { peer, pending } = await scriptedRequest(t, { request: { method: 'POST', body: { produce() {}, failed: stopped } } });
+    const { peer, pending } = await scriptedRequest(t, {
+      request: { method: 'POST', body: { produce() {}, failed: stopped } },
+    });
     await peer.send(f.answer(1), f.reset(1, 'NO_ERROR')).expect();
     assert.equal(await textOf(pending), 'ok');
     assert.equal(stopped.mock.callCount(), 1);

@@ -7,6 +7,7 @@ import * as f from '../support/frames.js';
 import {
   DATA,
   HEADERS,
+  PING,
   RESET,
   ScriptedPeer,
   WINDOW_UPDATE,
@@ -209,9 +210,11 @@ describe('the server', () => {
     await peer.send(f.data(1, 'hello', { end: true })).expect(...whole(1));
   });
 
-  test('stops an upload that it has answered with NO_ERROR: a long one at once, a silent one soon', async (t) => {
+  test('stops an upload that it has answered with NO_ERROR: a long one after a round trip, a silent one soon', async (t) => {
     const { peer } = await scriptedClient(t, hello);
-    await peer.send(f.post(1, '/', { 'content-length': 1e6 })).expect(...whole(1), RESET(1, 'NO_ERROR'));
+    peer.answersPings = false;
+    const sent = await peer.send(f.post(1, '/', { 'content-length': 1e6 })).expect(...whole(1), PING);
+    await peer.send(f.pingAck(sent[2].payload)).expect(RESET(1, 'NO_ERROR'));
     await peer.send(f.post(3), f.data(3, 'short', { end: true })).expect(...whole(3));
     peer.send(f.post(5));
     await skipTime(1000);

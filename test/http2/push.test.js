@@ -9,32 +9,58 @@ describe('the server', () => {
   /** `/` pushes `targets` and answers with what `push` returned. The answer to `/held` never comes. */
   const pushing = (targets, options) => (req) => {
     if (req.path === '/held') return req.outcome.then(() => ({}));
-    return { body: req.path === '/' ? targets.map((target) => req.push(target, options)).join() : `${req.path} ${req.push('/again')}` };
+    return {
+      body:
+        req.path === '/'
+          ? targets.map((target) => req.push(target, options)).join()
+          : `${req.path} ${req.push('/again')}`,
+    };
   };
 
   test('promises before it answers, and pushes nothing from a push', async (t) => {
     const { peer } = await scriptedClient(t, pushing(['/a'], { headers: { accept: 'x' } }));
     const promise = PROMISE(1, 2, { fields: { ...f.REQUEST, ':path': '/a', accept: 'x' } });
-    await peer.send(f.get(1)).expect(promise, HEADERS(2), DATA(2, { text: '/a false', end: true }), HEADERS(1), DATA(1, { text: 'true' }));
+    await peer
+      .send(f.get(1))
+      .expect(
+        promise,
+        HEADERS(2),
+        DATA(2, { text: '/a false', end: true }),
+        HEADERS(1),
+        DATA(1, { text: 'true' }),
+      );
   });
 
   test('pushes a ready reply, under a promise that needs CONTINUATION', async (t) => {
-    const { peer } = await scriptedClient(t, pushing(['/a'], { headers: { long: '^'.repeat(20_000) }, reply: { status: 204 } }));
-    const [{ fragments }] = await peer.send(f.get(1)).expect(PROMISE(1, 2), HEADERS(2, { status: 204, end: true }), HEADERS(1), DATA(1));
+    const { peer } = await scriptedClient(
+      t,
+      pushing(['/a'], { headers: { long: '^'.repeat(20_000) }, reply: { status: 204 } }),
+    );
+    const [{ fragments }] = await peer
+      .send(f.get(1))
+      .expect(PROMISE(1, 2), HEADERS(2, { status: 204, end: true }), HEADERS(1), DATA(1));
     assert.deepEqual([fragments.length, fragments[0]], [2, 16_384]);
   });
 
   test('does not push to a client that has it off, allows no streams, or is leaving', async (t) => {
-    for (const [settings, first] of [[{ ENABLE_PUSH: 0 }, []], [{ MAX_CONCURRENT_STREAMS: 0 }, []], [{}, f.goaway(0)]]) {
+    for (const [settings, first] of [
+      [{ ENABLE_PUSH: 0 }, []],
+      [{ MAX_CONCURRENT_STREAMS: 0 }, []],
+      [{}, f.goaway(0)],
+    ]) {
       const { peer } = await scriptedClient(t, pushing(['/a']), { settings });
       await peer.send(first, f.get(1)).expect(HEADERS(1), DATA(1, { text: 'false' }));
     }
   });
 
   test("keeps to the client's stream limit, and lets a push go on RST_STREAM or GOAWAY", async (t) => {
-    const { peer, server } = await scriptedClient(t, pushing(['/held', '/held']), { settings: { MAX_CONCURRENT_STREAMS: 1 } });
+    const { peer, server } = await scriptedClient(t, pushing(['/held', '/held']), {
+      settings: { MAX_CONCURRENT_STREAMS: 1 },
+    });
     await peer.send(f.get(1)).expect(PROMISE(1, 2), HEADERS(1), DATA(1, { text: 'true,false' }));
-    await peer.send(f.windowUpdate(2, 1), f.priorityUpdate(2, 'u=1'), f.reset(2), f.get(3)).expect(PROMISE(3, 4), HEADERS(3), DATA(3));
+    await peer
+      .send(f.windowUpdate(2, 1), f.priorityUpdate(2, 'u=1'), f.reset(2), f.get(3))
+      .expect(PROMISE(3, 4), HEADERS(3), DATA(3));
     await peer.send(f.goaway(2)).expect();
     assert.deepEqual([server.stats().failed, server.stats().exchanges], [2, []]);
   });

@@ -1,6 +1,6 @@
 import { now } from '../transport/deadline.js';
 import type { Transport } from '../transport/transport.js';
-import { DEFAULT_WINDOW } from './frames.js';
+import { DEFAULT_WINDOW, MIN_FRAME_BYTES } from './frames.js';
 import type { Priority } from './priority.js';
 import { Scheduler } from './scheduler.js';
 import type { Http2Stream } from './stream.js';
@@ -32,8 +32,9 @@ export class Sender {
   admits(length: number, priority: Priority): boolean {
     const { scheduler, transport, window } = this;
     if (scheduler.size === 0) return length <= window && transport.room > 0;
-    // Half of the window and of each write is kept for those waiting, whom a run of small bodies would starve.
-    return 2 * length <= window && 2 * transport.room > transport.batchBytes && !scheduler.hasAhead(priority);
+    // A frame of the window and half of each write are kept for those waiting, whom small bodies could starve.
+    const leavesEnough = length + MIN_FRAME_BYTES <= window && 2 * transport.room > transport.batchBytes;
+    return leavesEnough && !scheduler.hasAhead(priority);
   }
 
   schedule(stream: Http2Stream): void {

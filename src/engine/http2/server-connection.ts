@@ -39,6 +39,7 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
   private clientHasGoneAway = false;
   private earlyPriorities: EarlyPriorities | undefined = undefined;
   private isReceiving = false;
+  private isStoppingUploads = false;
 
   constructor(
     transport: Transport,
@@ -110,6 +111,19 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     if (exchange?.isHandlerRunning !== true) return;
     this.orphanedHandlers++;
     exchange.onHandlerSettled = () => this.orphanedHandlers--;
+  }
+
+  /** A round trip later, since curl drops a response that arrives together with its stream's reset. */
+  stopUnwantedUploads(): void {
+    if (this.isStoppingUploads) return;
+    const streams = [...this.streams.values()].filter((stream) => stream.isUploadUnwanted);
+    if (streams.length === 0 || this.transport.state !== 'open') return;
+    this.isStoppingUploads = true;
+    this.pinger.ping(() => {
+      this.isStoppingUploads = false;
+      for (const stream of streams) stream.stopUpload();
+      this.stopUnwantedUploads();
+    });
   }
 
   push(parent: Http2ServerStream, target: string, fields: OutgoingFields): ServerExchange | undefined {

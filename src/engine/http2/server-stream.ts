@@ -57,24 +57,34 @@ export class Http2ServerStream extends Http2Stream<ServerExchange> implements Se
     this.connection.transport.checkNoLaterThan(time);
   }
 
-  /** RFC 9113 8.1: after a complete response, NO_ERROR asks the client to stop sending. */
+  /** The response is complete, and the upload is too long to wait for. */
+  get isUploadUnwanted(): boolean {
+    if (this.drainUntil === 0 || this.isClosed) return false;
+    return this.receivedBytes + (this.expectedBytes ?? 0) > DRAIN_BYTES || this.receiveWindow <= 0;
+  }
+
   release(): void {
     this.exchange = undefined;
     if (this.isClosed) return;
     this.drainUntil = now() + DRAIN_MS;
     this.checkNoLaterThan(this.drainUntil);
-    this.stopLongUpload();
+    if (this.isUploadUnwanted) this.connection.stopUnwantedUploads();
+  }
+
+  /** RFC 9113 8.1: after a complete response, NO_ERROR asks the client to stop sending. */
+  stopUpload(): void {
+    this.reset(Code.NO_ERROR);
   }
 
   override dataReceived(data: Buffer, paddingBytes: number, endsStream: boolean): void {
     this.receivedBytes += data.length;
     super.dataReceived(data, paddingBytes, endsStream);
-    if (this.drainUntil !== 0) this.stopLongUpload();
+    if (this.isUploadUnwanted) this.connection.stopUnwantedUploads();
   }
 
   override checkTimeouts(time: number): number {
     if (this.drainUntil === 0) return super.checkTimeouts(time);
-    if (time >= this.drainUntil) this.reset(Code.NO_ERROR);
+    if (time >= this.drainUntil) this.stopUpload();
     return this.drainUntil;
   }
 
@@ -96,11 +106,6 @@ export class Http2ServerStream extends Http2Stream<ServerExchange> implements Se
 
   protected malformed(problem: string): HttpError {
     return malformedRequest(problem);
-  }
-
-  private stopLongUpload(): void {
-    const isLong = this.receivedBytes + (this.expectedBytes ?? 0) > DRAIN_BYTES;
-    if (isLong || this.receiveWindow <= 0) this.reset(Code.NO_ERROR);
   }
 
   private encodeHead(status: number, fields: OutgoingFields, length: number | undefined): void {
