@@ -33,7 +33,7 @@ async function startProxy(scope, contender, options) {
     // By default nginx would write each stalled download to disk.
     serverConfig: `${listen} location / {
       proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";
-      proxy_max_temp_file_size 0; proxy_buffers 4 64k; proxy_buffer_size 64k;
+      proxy_max_temp_file_size 0;
     }`,
   });
   scope.defer(nginx.stop);
