@@ -6,11 +6,11 @@ import { MIB, peakRssMib } from '../harness/usage.js';
 import { deriveKey } from '../programs/blocking-jobs.js';
 import { payload } from '../programs/payload.js';
 
-const INLINE = 'node:http-inline';
+const INLINE = 'node:http';
+const POOLED = 'node:http-piscina';
 const SMALL_BYTES = 256 * MIB;
 const LARGE_BYTES = 2048 * MIB;
 
-const common = { peer: 'node:http', references: [INLINE] };
 const sharedMetrics = [
   { key: 'peak', label: 'Peak RSS', unit: 'MiB', better: 'lower' },
   { key: 'typical', label: 'Ordinary route, median wait', unit: 'ms', better: 'lower', must: { atMost: 10 } },
@@ -32,7 +32,8 @@ async function startWorkers(scope, contender) {
 }
 
 const connections = {
-  ...common,
+  peer: POOLED,
+  references: [INLINE],
   name: 'workers-connections',
   title: '1,000 connections on 2 worker threads',
   metrics: [{ key: 'rate', label: 'Requests', unit: '/s', better: 'higher' }, ...sharedMetrics],
@@ -56,7 +57,8 @@ async function digestOf(totalBytes) {
 }
 
 const largeBody = {
-  ...common,
+  peer: INLINE,
+  optional: [POOLED], // It collects the body, and needs over 4 GiB.
   name: 'workers-hash',
   title: 'A 2 GiB body hashed by a blocking handler',
   fresh: true,
