@@ -9,6 +9,8 @@ import { CR, LF } from './head-reader.js';
 
 const COLON = 0x3a;
 
+type Section = 'head' | 'trailers';
+
 /** How messages in one direction are read, and what reading them has needed so far. */
 export class Grammar {
   /** A repair touched the framing, so what follows on the connection cannot be trusted. */
@@ -30,6 +32,10 @@ export class Grammar {
     this.framingWasRepaired ||= affectsFraming;
   }
 
+  tooManyFields(section: Section): HttpError {
+    return this.tooLarge(section === 'head' ? 'head has' : 'trailers have', 'maxHeadFields');
+  }
+
   tooLarge(what: string, option: keyof HeadLimits, requestStatus = 431): HttpError {
     const limit = `${this.limits[option]} ${option === 'maxHeadBytes' ? 'bytes' : 'fields'}`;
     const status = this.kind === 'request' ? requestStatus : undefined;
@@ -38,7 +44,7 @@ export class Grammar {
 }
 
 /** Parses field lines from `start` to the empty line that ends `text`. */
-export function parseFields(text: string, start: number, grammar: Grammar): FieldList {
+export function parseFields(text: string, start: number, grammar: Grammar, section: Section): FieldList {
   const fields: FieldList = [];
   const maxLength = 2 * grammar.limits.maxHeadFields;
   let lineStart = start;
@@ -48,15 +54,15 @@ export function parseFields(text: string, start: number, grammar: Grammar): Fiel
     while (TOKEN_BYTES[text.charCodeAt(at)] === 1) at++;
     const nameEnd = at;
     if (nameEnd === lineStart || text.charCodeAt(at++) !== COLON)
-      return parseIrregularFields(text, start, grammar);
+      return parseIrregularFields(text, start, grammar, section);
     while (isSpace(text.charCodeAt(at))) at++;
     const valueStart = at;
     while (VALUE_BYTES[text.charCodeAt(at)] === 1) at++;
     if (text.charCodeAt(at) !== CR || text.charCodeAt(at + 1) !== LF)
-      return parseIrregularFields(text, start, grammar);
+      return parseIrregularFields(text, start, grammar, section);
     let valueEnd = at;
     while (valueEnd > valueStart && isSpace(text.charCodeAt(valueEnd - 1))) valueEnd--;
-    if (fields.length === maxLength) throw grammar.tooLarge('head has', 'maxHeadFields');
+    if (fields.length === maxLength) throw grammar.tooManyFields(section);
     fields.push(lowerCaseName(text, lineStart, nameEnd), text.slice(valueStart, valueEnd));
     lineStart = at + 2;
   }
@@ -68,7 +74,7 @@ export function isFraming(name: string | undefined): boolean {
 }
 
 /** The slow path: names what is wrong, or repairs it as curl and browsers do. */
-function parseIrregularFields(text: string, start: number, grammar: Grammar): FieldList {
+function parseIrregularFields(text: string, start: number, grammar: Grammar, section: Section): FieldList {
   const fields: FieldList = [];
   let canFold = false;
   for (const rawLine of text.slice(start, -1).split('\n')) {
@@ -88,6 +94,7 @@ function parseIrregularFields(text: string, start: number, grammar: Grammar): Fi
       if (canFold && continuation !== '') fields[fields.length - 1] += (fields.at(-1) && ' ') + continuation;
     } else {
       canFold = addField(fields, line, grammar);
+      if (fields.length > 2 * grammar.limits.maxHeadFields) throw grammar.tooManyFields(section);
     }
   }
   return fields;
@@ -103,7 +110,6 @@ function addField(fields: FieldList, line: string, grammar: Grammar): boolean {
   }
   if (name.length < colon)
     grammar.tolerate(`white space follows the header name ${quote(name)}`, isFraming(name));
-  if (fields.length === 2 * grammar.limits.maxHeadFields) throw grammar.tooLarge('head has', 'maxHeadFields');
   fields.push(name, trimSpace(line.slice(colon + 1)));
   return true;
 }

@@ -62,7 +62,7 @@ export class RequestParser extends HeadParser<Http1Request> {
     this.checkStartLine(text);
     const { methodEnd, targetEnd } = this;
     const method = methodEnd === 3 && text.startsWith('GET') ? 'GET' : text.slice(0, methodEnd);
-    const fields = parseFields(text, targetEnd + VERSION_AND_CRLF.length, this.grammar);
+    const fields = parseFields(text, targetEnd + VERSION_AND_CRLF.length, this.grammar, 'head');
     const request = new Http1Request(
       method,
       text.slice(methodEnd + 1, targetEnd),

@@ -42,7 +42,7 @@ export class ResponseParser extends HeadParser<Http1Response> {
   protected parse(text: string): Http1Response {
     this.checkStartLine(text);
     const { status, reason, version } = this;
-    const headers = new HttpHeaders(undefined, parseFields(text, this.lineLength, this.grammar));
+    const headers = new HttpHeaders(undefined, parseFields(text, this.lineLength, this.grammar, 'head'));
     const { fields } = headers;
     let length: string | undefined;
     let codings: string | undefined;

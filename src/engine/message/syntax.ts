@@ -75,9 +75,12 @@ const NOT_A_VALUE = /[^\t -~\x80-\xff]/;
 
 /** A field value given by the application. The error never quotes it, since it may be a credential. */
 export function checkedValue(name: string, value: unknown): string {
-  if (typeof value === 'number') return String(value);
+  if (typeof value === 'number' && Number.isFinite(value)) return String(value);
   if (typeof value !== 'string') {
-    throw new HttpError('INVALID_HEADER', `The value of header ${quote(name)} must be a string or a number`);
+    throw new HttpError(
+      'INVALID_HEADER',
+      `The value of header ${quote(name)} must be a string or a finite number`,
+    );
   }
   if (NOT_A_VALUE.test(value)) {
     const code = value.charCodeAt(value.search(NOT_A_VALUE));
