@@ -107,6 +107,23 @@ test("an idle connection is given up just before the server's hinted timeout", a
   assert.equal(await peer.readToEnd(), '');
 });
 
+test('an idle connection closes when it comes of age', async (t) => {
+  const { peer } = await warmedUp(t, http1, { maxConnectionAgeMs: 60_000, idleTimeoutMs: 600_000 });
+  await skipTime(61_000);
+  assert.equal(await peer.readToEnd(), '');
+});
+
+test('through a forward proxy, Host does not change where a request goes', async (t) => {
+  const proxy = await scriptedServer(t, http1);
+  const response = http1
+    .client(t, { proxy: proxy.url })
+    .request('http://a.test/x', { headers: { host: 'b.test' } });
+  const peer = await proxy.accept();
+  assert.equal(await peer.readHead(), 'GET http://a.test/x HTTP/1.1\r\nhost: b.test\r\n\r\n');
+  peer.write(ok('ok'));
+  assert.equal(await textOf(response), 'ok');
+});
+
 test('closing an idle TLS connection sends the closure alert', async (t) => {
   let writtenBytes = 0;
   async function dial({ host, port }) {

@@ -48,11 +48,18 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
     transport.listener = this;
     transport.keepReadingAfterBrokenWrite();
     transport.setKeepsProcessAlive(false);
-    transport.checkNoLaterThan(this.openedAt + this.idleTimeoutMs);
+    transport.checkNoLaterThan(this.idleDueAt);
   }
 
   get activeExchanges(): number {
     return this.streams.length;
+  }
+
+  private get idleDueAt(): number {
+    return Math.min(
+      this.idleSince + this.idleTimeoutMs,
+      this.openedAt + this.context.limits.maxConnectionAgeMs,
+    );
   }
 
   exchanges(): ClientExchange[] {
@@ -139,7 +146,7 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
     if (streams.length > 0 || transport.state !== 'open') return;
     this.idleSince = time;
     transport.setKeepsProcessAlive(false);
-    transport.checkNoLaterThan(time + this.idleTimeoutMs);
+    transport.checkNoLaterThan(this.idleDueAt);
   }
 
   streamAborted(stream: Http1ClientStream, error: HttpError): void {
@@ -153,10 +160,7 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
 
   checkTimeouts(time: number): number {
     if (this.streams.length === 0) {
-      const dueAt = Math.min(
-        this.idleSince + this.idleTimeoutMs,
-        this.openedAt + this.context.limits.maxConnectionAgeMs,
-      );
+      const dueAt = this.idleDueAt;
       if (time >= dueAt) this.closeInGoodOrder();
       return dueAt;
     }

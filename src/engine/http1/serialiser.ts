@@ -78,9 +78,9 @@ export function requestHead(
   let { target } = request;
   let extra = fields.expectsContinue ? 'expect: 100-continue\r\n' : '';
   if (proxy !== undefined) {
-    // RFC 9112 3.2.2 and 3.2.4.
-    if (target === '*' || target.startsWith('/'))
-      target = `${request.scheme}://${authority}${target === '*' ? '' : target}`;
+    // RFC 9112 3.2.2 and 3.2.4. By the URL's origin, so that a Host field cannot redirect the request.
+    const { origin } = request as PreparedRequest & { origin: { text: string } };
+    if (target === '*' || target.startsWith('/')) target = `${origin.text}${target === '*' ? '' : target}`;
     if (proxy.authorization !== undefined) extra += `proxy-authorization: ${proxy.authorization}\r\n`;
   }
   extra += connectionLines(fields, fields.closes ? 'close' : undefined, fields.acceptsTrailers);
