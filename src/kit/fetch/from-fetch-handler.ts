@@ -1,0 +1,67 @@
+import { HttpError, HttpHeaders } from '../../index.js';
+import type { Handler, Reply, ServerRequest } from '../../index.js';
+import { LazyResponse } from './lazy-response.js';
+import { replaceGlobals } from './replace-globals.js';
+import { urlOf } from './request-url.js';
+import { bodyOfStream } from './stream-body.js';
+import { LazyRequest, toNativeRequest } from './web-request.js';
+
+/** A web-standard application. Its second argument has what a Request lacks, such as the peer's address. */
+export type FetchHandler = (request: Request, source: ServerRequest) => Response | Promise<Response>;
+
+/** Options of {@link fromFetchHandler}. */
+export interface FetchHandlerOptions {
+  /**
+   * Replaces `Response`, `Request` and `fetch` for the whole process, with versions that make Node's own objects
+   * only when they are needed. Small replies become several times faster. Default false.
+   */
+  replaceGlobals?: boolean;
+}
+
+/** The methods that a Request cannot have (Fetch §2.2.1). */
+const FORBIDDEN_METHODS: ReadonlySet<string> = new Set(['CONNECT', 'TRACE', 'TRACK']);
+const DECODED_BY_FETCH = /^(?:(?:(?:x-)?gzip|deflate|br)(?:, *|$))+$/i;
+
+/**
+ * Turns a `(Request) => Response` application into a handler. Bodies stream both ways, and the request's signal
+ * aborts when the client leaves.
+ *
+ * @example await serve({ port: 8080 }, fromFetchHandler(honoApp.fetch));
+ */
+export function fromFetchHandler(application: FetchHandler, options: FetchHandlerOptions = {}): Handler {
+  if (typeof application !== 'function') {
+    throw new HttpError('INVALID_ARGUMENT', 'fromFetchHandler takes a function, such as app.fetch');
+  }
+  const isLazy = options.replaceGlobals === true;
+  if (isLazy) replaceGlobals();
+  return (source) => {
+    if (FORBIDDEN_METHODS.has(source.method) || source.target === '*') return { status: 501 };
+    const url = urlOf(source);
+    const request = isLazy
+      ? (new LazyRequest(source, url) as unknown as Request)
+      : toNativeRequest(source, url);
+    const response = application(request, source);
+    // An application that answers at once costs no promise.
+    return LazyResponse.replyOf(response) ?? Promise.resolve(response).then(toReply);
+  };
+}
+
+function toReply(response: Response): Reply | Promise<Reply> {
+  const plain = LazyResponse.replyOf(response);
+  if (plain !== undefined) return plain;
+  if (!(response instanceof Response)) {
+    throw new HttpError('INVALID_ARGUMENT', `A fetch handler must return a Response, not ${typeof response}`);
+  }
+  if (response.bodyUsed) throw new HttpError('BODY_USED', 'The body of the Response has been read already');
+  const { status, body } = response;
+  const headers = headersOf(response);
+  return body === null ? { status, headers } : bodyOfStream(body).then((body) => ({ status, headers, body }));
+}
+
+/** A response that came from `fetch` has been decoded, but its headers still describe the encoded bytes. */
+function headersOf({ url, headers }: Response): Reply['headers'] {
+  if (url === '' || !DECODED_BY_FETCH.test(headers.get('content-encoding') ?? '')) return headers;
+  return new HttpHeaders(
+    [...headers].filter(([name]) => name !== 'content-encoding' && name !== 'content-length'),
+  );
+}

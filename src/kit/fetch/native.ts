@@ -1,0 +1,45 @@
+import type { HttpHeaders } from '../../index.js';
+
+/** The globals as they were before `replaceGlobals`. */
+export const { Request: NativeRequest, Response: NativeResponse, fetch: nativeFetch } = globalThis;
+
+/** A Response with one of these cannot have a body (Fetch §2.2.3). */
+export function isNullBodyStatus(status: number): boolean {
+  return status === 204 || status === 205 || status === 304;
+}
+
+/** Appending is quicker than the constructor, which converts its argument twice. */
+export function appendAll(target: Headers, fields: HttpHeaders | Headers): Headers {
+  for (const [name, value] of fields) target.append(name, value);
+  return target;
+}
+
+/**
+ * Makes a class pass for a native one. Each member that it does not define goes to the native object that
+ * `nativeOf` gives, so members that later versions of Node add work too.
+ */
+export function standIn<T extends object>(
+  lazy: { prototype: T },
+  native: { prototype: object },
+  nativeOf: (instance: T) => object,
+): void {
+  for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(native.prototype))) {
+    if (Object.hasOwn(lazy.prototype, name)) continue;
+    const member =
+      typeof value === 'function'
+        ? {
+            writable: true,
+            value(this: T, ...args: unknown[]): unknown {
+              return Reflect.apply(value as () => unknown, nativeOf(this), args);
+            },
+          }
+        : {
+            get(this: T): unknown {
+              return Reflect.get(nativeOf(this), name);
+            },
+          };
+    Object.defineProperty(lazy.prototype, name, { configurable: true, enumerable: true, ...member });
+  }
+  Object.setPrototypeOf(lazy.prototype, native.prototype);
+  Object.setPrototypeOf(lazy, native);
+}

@@ -1,0 +1,93 @@
+import type { ServerRequest } from '../../index.js';
+import { NativeRequest, appendAll, standIn } from './native.js';
+
+const utf8 = new TextDecoder();
+
+export function toNativeRequest(source: ServerRequest, url: string): Request {
+  const request = bareRequest(source, url, hasBody(source) ? source.body.toWebStream() : null);
+  copyHeaders(source, request.headers);
+  return request;
+}
+
+function bareRequest({ method, signal }: ServerRequest, url: string, body: RequestInit['body']): Request {
+  return new NativeRequest(url, { method, body, signal, duplex: 'half' });
+}
+
+function hasBody(source: ServerRequest): boolean {
+  return source.method !== 'GET' && source.method !== 'HEAD' && source.body.length !== 0;
+}
+
+function copyHeaders({ headers, authority }: ServerRequest, target: Headers): Headers {
+  // HTTP/2 has no Host field, and applications look for one.
+  if (!headers.has('host') && authority !== '') target.append('host', authority);
+  return appendAll(target, headers);
+}
+
+/** A Request that answers the common questions itself, and makes the costly native one for anything else. */
+export class LazyRequest {
+  readonly #source: ServerRequest;
+  readonly #url: string;
+  #headers: Headers | undefined;
+  #native: Request | undefined;
+
+  static {
+    standIn(this, NativeRequest, (request) => request.#toNative());
+  }
+
+  constructor(source: ServerRequest, url: string) {
+    this.#source = source;
+    this.#url = url;
+  }
+
+  /** For native code, which takes only its own kind. */
+  static unwrap<T>(input: T): T | Request {
+    return typeof input === 'object' && input !== null && #source in input ? input.#toNative() : input;
+  }
+
+  get method(): string {
+    return this.#source.method;
+  }
+
+  get url(): string {
+    return this.#url;
+  }
+
+  get headers(): Headers {
+    return (this.#headers ??= this.#native?.headers ?? copyHeaders(this.#source, new Headers()));
+  }
+
+  get signal(): AbortSignal {
+    return this.#source.signal;
+  }
+
+  async text(): Promise<string> {
+    const source = this.#source;
+    if (this.#native !== undefined || !hasBody(source) || source.body.used) return this.#toNative().text();
+    return utf8.decode(await source.body.bytes({ limit: Infinity }));
+  }
+
+  async json(): Promise<unknown> {
+    return JSON.parse(await this.text());
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): Request {
+    return this.#toNative();
+  }
+
+  #toNative(): Request {
+    const source = this.#source;
+    if (this.#native === undefined && hasBody(source) && source.body.used) {
+      this.#native = bareRequest(source, this.#url, '');
+      copyHeaders(source, this.#native.headers);
+      // So that it too says that the body has been read.
+      void this.#native.text();
+    }
+    const native = (this.#native ??= toNativeRequest(source, this.#url));
+    if (this.#headers !== undefined && this.#headers !== native.headers) {
+      // The application may have changed the headers that it was given.
+      for (const name of [...native.headers.keys()]) native.headers.delete(name);
+      appendAll(native.headers, this.#headers);
+    }
+    return native;
+  }
+}
