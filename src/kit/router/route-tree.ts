@@ -5,6 +5,8 @@ export class RouteTree<Route> {
   /** The routes that end here, by method. */
   readonly routes = new Map<string, Route>();
   private readonly literals = new Map<Segment, RouteTree<Route>>();
+  /** Set while there is just one literal: comparing a segment is cheaper than hashing it. */
+  private soleLiteral: { segment: Segment; tree: RouteTree<Route> } | undefined = undefined;
   /** The narrower ones first. */
   private readonly parameters: { parameter: Parameter; tree: RouteTree<Route> }[] = [];
   private wildcard: RouteTree<Route> | undefined = undefined;
@@ -13,8 +15,11 @@ export class RouteTree<Route> {
   branch(part: Part): RouteTree<Route> {
     if (part.kind === 'wildcard') return (this.wildcard ??= new RouteTree());
     if (part.kind === 'literal') {
-      if (!this.literals.has(part.segment)) this.literals.set(part.segment, new RouteTree());
-      return this.literals.get(part.segment)!;
+      const { segment } = part;
+      const tree = this.literals.get(segment) ?? new RouteTree<Route>();
+      this.literals.set(segment, tree);
+      this.soleLiteral = this.literals.size === 1 ? { segment, tree } : undefined;
+      return tree;
     }
     const known = this.parameters.find(({ parameter }) => matchesAlike(parameter, part));
     if (known !== undefined) return known.tree;
@@ -36,7 +41,7 @@ export class RouteTree<Route> {
   ): Route | undefined {
     if (index === segments.length) return choose(this.routes);
     const segment = segments[index];
-    let route = this.literals.get(segment)?.find(segments, index + 1, values, choose);
+    let route = this.literalBranch(segment)?.find(segments, index + 1, values, choose);
     if (route !== undefined || typeof segment !== 'string') return route;
     for (const { parameter, tree } of this.parameters) {
       const value = valueIn(segment, parameter);
@@ -50,12 +55,21 @@ export class RouteTree<Route> {
     if (route !== undefined) values.push(segments.slice(index).join('/'));
     return route;
   }
+
+  private literalBranch(segment: Segment): RouteTree<Route> | undefined {
+    const { soleLiteral, literals } = this;
+    if (soleLiteral !== undefined) return soleLiteral.segment === segment ? soleLiteral.tree : undefined;
+    return literals.size === 0 ? undefined : literals.get(segment);
+  }
 }
 
 function valueIn(segment: string, { prefix, suffix, constraint }: Parameter): string | undefined {
   if (segment.length <= prefix.length + suffix.length) return undefined;
-  if (!segment.startsWith(prefix) || !segment.endsWith(suffix)) return undefined;
-  const value = segment.slice(prefix.length, segment.length - suffix.length);
+  let value = segment;
+  if (prefix.length + suffix.length > 0) {
+    if (!segment.startsWith(prefix) || !segment.endsWith(suffix)) return undefined;
+    value = segment.slice(prefix.length, segment.length - suffix.length);
+  }
   return constraint === undefined || constraint.test(value) ? value : undefined;
 }
 

@@ -28,7 +28,8 @@ type Routes = ReadonlyMap<string, Route>;
 
 const ANY_METHOD = '*';
 const METHOD = /^[\w!#$%&'*+.^`|~-]+$/;
-const NEEDS_DECODING = /[%\x80-\xff]/;
+const SLASH = 0x2f;
+const PERCENT = 0x25;
 
 /**
  * Chooses a handler by host, method and path. The most specific pattern wins, whatever the order of adding.
@@ -49,8 +50,8 @@ export class Router {
   /** Give this to `serve`, or wrap it in middleware. It also sees routes that are added later. */
   readonly handler: Handler = (request) => {
     const { path, method } = request;
-    if (!path.startsWith('/')) return this.notFound(request);
-    const segments = NEEDS_DECODING.test(path) ? parsePath(path) : path.slice(1).split('/');
+    if (path.charCodeAt(0) !== SLASH) return this.notFound(request);
+    const segments = segmentsOf(path);
     const values: string[] = [];
     const route = this.find(request, segments, values, (routes) => routeFor(method, routes));
     if (route === undefined) return this.unrouted(request, segments);
@@ -123,6 +124,21 @@ export class Router {
     const headers = { allow: [...allowed.add('OPTIONS')].sort().join(', ') };
     return request.method === 'OPTIONS' ? { status: 204, headers } : { ...plainReply(405), headers };
   }
+}
+
+/** One pass both splits and finds out whether anything needs decoding, which is quicker than `split` alone. */
+function segmentsOf(path: string): string[] {
+  const segments: string[] = [];
+  let start = 1;
+  for (let i = 1; i < path.length; i++) {
+    const code = path.charCodeAt(i);
+    if (code === PERCENT || code > 0x7f) return parsePath(path);
+    if (code !== SLASH) continue;
+    segments.push(path.slice(start, i));
+    start = i + 1;
+  }
+  segments.push(path.slice(start));
+  return segments;
 }
 
 function routeFor(method: string, routes: Routes): Route | undefined {
