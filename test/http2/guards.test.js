@@ -9,7 +9,10 @@ import { EXPANDING_BLOCK, FLOODS, SERVER_FLOODS, repeat } from '../support/http2
 import { DATA, HEADERS, RESET, scriptedClient, scriptedRequest } from '../support/scripted-peer.js';
 import { http2 } from '../support/setups.js';
 
-const handler = (req) => (req.path === '/held' ? new Promise(() => {}) : { headers: { 'set-cookie': req.query.get('pad') ?? '' }, body: 'ok' });
+const handler = (req) =>
+  req.path === '/held'
+    ? new Promise(() => {})
+    : { headers: { 'set-cookie': req.query.get('pad') ?? '' }, body: 'ok' };
 const PADDED_PATH = `/?pad=${'~'.repeat(3000)}`;
 
 describe('the server', () => {
@@ -43,7 +46,9 @@ describe('the server', () => {
   });
 
   test('stops reading from a peer that never reads, and drops it although a stream is open', async (t) => {
-    const { peer, server } = await scriptedClient(t, handler, { settings: { INITIAL_WINDOW_SIZE: f.MAX_INT31 } });
+    const { peer, server } = await scriptedClient(t, handler, {
+      settings: { INITIAL_WINDOW_SIZE: f.MAX_INT31 },
+    });
     peer.stopReading().send(f.get(1, '/held'));
     for (let id = 3; id < 6000; id += 2) peer.send(f.get(id, PADDED_PATH, { ':method': 'HEAD' }));
     await skipTime(0);
@@ -55,7 +60,10 @@ describe('the server', () => {
 
   test('lets heavy use pass: a PING, a priority and a late reset with every request', async (t) => {
     const { peer, server } = await scriptedClient(t, () => ({}));
-    peer.send(repeat(5000, (id) => f.join(f.get(id), f.priority(id), f.ping())), repeat(5000, (id) => f.reset(id)));
+    peer.send(
+      repeat(5000, (id) => f.join(f.get(id), f.priority(id), f.ping())),
+      repeat(5000, (id) => f.reset(id)),
+    );
     await peer.take();
     await peer.expectAlive();
     assert.deepEqual([server.stats().completed, server.errors], [5000, []]);
@@ -87,7 +95,10 @@ describe('the server', () => {
     } finally {
       [Buffer.prototype.copy, Buffer.concat] = [copy, concat];
     }
-    assert.ok(copiedBytes >= bytes.length && copiedBytes < 6 * bytes.length, `${copiedBytes} bytes were copied`);
+    assert.ok(
+      copiedBytes >= bytes.length && copiedBytes < 6 * bytes.length,
+      `${copiedBytes} bytes were copied`,
+    );
   });
 });
 
@@ -95,7 +106,10 @@ describe('the client', () => {
   for (const [name, [bytes, reason]] of Object.entries(FLOODS)) {
     test(`names and ends a flood of ${name}`, async (t) => {
       const { peer } = await scriptedRequest(t);
-      assert.match((await peer.send(f.response(1), bytes).expectConnectionError('ENHANCE_YOUR_CALM')).debug, reason);
+      assert.match(
+        (await peer.send(f.response(1), bytes).expectConnectionError('ENHANCE_YOUR_CALM')).debug,
+        reason,
+      );
     });
   }
 
@@ -103,7 +117,10 @@ describe('the client', () => {
     const { peer, pending, send } = await scriptedRequest(t);
     const second = send();
     await peer.take();
-    peer.send(f.headers(1, EXPANDING_BLOCK), repeat(33, () => f.response(3, 103)));
+    peer.send(
+      f.headers(1, EXPANDING_BLOCK),
+      repeat(33, () => f.response(3, 103)),
+    );
     await peer.expect(RESET(1, 'PROTOCOL_ERROR'), RESET(3, 'CANCEL'));
     await assert.rejects(pending, { code: 'HEAD_TOO_LARGE' });
     await assert.rejects(second, { code: 'FLOOD', message: /maxInterimResponses/ });
@@ -111,18 +128,28 @@ describe('the client', () => {
 
   test('drops a server that pays for its PINGs with data and never reads the answers', async (t) => {
     const { peer, pending } = await scriptedRequest(t);
-    peer.stopReading().send(f.response(1), repeat(11_000, () => f.join(f.data(1, 1), f.ping())));
-    await assert.rejects((await pending).body.text(), { code: 'FLOOD', message: /not reading.*maxOverheadFrames/ });
+    peer.stopReading().send(
+      f.response(1),
+      repeat(11_000, () => f.join(f.data(1, 1), f.ping())),
+    );
+    await assert.rejects((await pending).body.text(), {
+      code: 'FLOOD',
+      message: /not reading.*maxOverheadFrames/,
+    });
   });
 
   test('lets heavy use pass: thousands of answers and resets that cross their cancellation', async (t) => {
     const { peer, client } = await scriptedRequest(t);
     const controller = new AbortController();
-    const requests = Array.from({ length: 2000 }, () => client.request('http://peer.test', { signal: controller.signal }));
+    const requests = Array.from({ length: 2000 }, () =>
+      client.request('http://peer.test', { signal: controller.signal }),
+    );
     controller.abort();
     await Promise.allSettled(requests);
     await peer.take();
-    await peer.send(repeat(2000, (id) => f.join(f.response(id), f.data(id, '', { end: true }), f.reset(id)))).expectAlive();
+    await peer
+      .send(repeat(2000, (id) => f.join(f.response(id), f.data(id, '', { end: true }), f.reset(id))))
+      .expectAlive();
   });
 });
 
@@ -130,14 +157,19 @@ test('a server with a 256 MiB heap serves a good client under every bad input', 
   const program = `import { serve } from 'sluice-http';
     console.log((await serve({ port: 0, onError() {} }, ${handler})).port);
     process.stdin.on('end', () => process.exit()).resume();`;
-  const child = spawn(process.execPath, ['--max-old-space-size=256', '--input-type=module', '--eval', program], {
-    cwd: new URL('.', import.meta.url),
-    stdio: ['pipe', 'pipe', 'inherit'],
-  });
+  const child = spawn(
+    process.execPath,
+    ['--max-old-space-size=256', '--input-type=module', '--eval', program],
+    {
+      cwd: new URL('.', import.meta.url),
+      stdio: ['pipe', 'pipe', 'inherit'],
+    },
+  );
   t.after(() => child.kill());
   const port = parseInt(String((await once(child.stdout, 'data'))[0]));
   const client = http2.client(t);
-  const assertServed = async () => assert.equal(await (await client.request(`http://127.0.0.1:${port}`)).body.text(), 'ok');
+  const assertServed = async () =>
+    assert.equal(await (await client.request(`http://127.0.0.1:${port}`)).body.text(), 'ok');
   const connect = (bytes) => {
     const socket = net.connect(port, '127.0.0.1').on('error', () => {});
     t.after(() => socket.destroy());

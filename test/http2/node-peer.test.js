@@ -18,7 +18,12 @@ for (const setup of [http2, http2Tls]) {
     async function listen(t, onStream) {
       const options = { settings: { ...ODD_SETTINGS, maxConcurrentStreams: 50 }, ...serverIdentity };
       const server = setup.secure ? nodeHttp2.createSecureServer(options) : nodeHttp2.createServer(options);
-      server.on('stream', (stream, headers) => onStream(stream.on('error', () => {}), headers));
+      server.on('stream', (stream, headers) =>
+        onStream(
+          stream.on('error', () => {}),
+          headers,
+        ),
+      );
       await once(server.listen(0, '127.0.0.1'), 'listening');
       t.after(() => void server.close());
       return `${setup.secure ? 'https' : 'http'}://127.0.0.1:${server.address().port}`;
@@ -27,24 +32,30 @@ for (const setup of [http2, http2Tls]) {
     test('echoes a large body with a long head and trailers', async (t) => {
       const url = await listen(t, (stream, { long }) => {
         let trailers;
-        stream.on('trailers', (given) => (trailers = given)).on('wantTrailers', () => stream.sendTrailers({ sum: trailers.sum }));
+        stream
+          .on('trailers', (given) => (trailers = given))
+          .on('wantTrailers', () => stream.sendTrailers({ sum: trailers.sum }));
         stream.respond({ long }, { waitForTrailers: true });
         stream.pipe(stream);
       });
-      const res = await setup.client(t).request(url, { method: 'POST', headers: { long: LONG }, body: LARGE, trailers: { sum: '1' } });
+      const res = await setup
+        .client(t)
+        .request(url, { method: 'POST', headers: { long: LONG }, body: LARGE, trailers: { sum: '1' } });
       assert.ok(LARGE.equals(await res.body.bytes()));
       assert.deepEqual([res.headers.get('long'), (await res.body.trailers).get('sum')], [LONG, '1']);
     });
 
     test('runs more requests than there are streams, takes a push, and pings', async (t) => {
       const url = await listen(t, (stream, { ':path': path }) => {
-        if (path === '/7') stream.pushStream({ ':path': '/pushed' }, (_, pushed) => pushed.end('pushed'));
+        if (path === '/page') stream.pushStream({ ':path': '/pushed' }, (_, pushed) => pushed.end('pushed'));
         stream.end(path);
       });
       const push = deferred();
       const client = setup.client(t, { onPush: ({ response }) => push.resolve(response) });
       const bodies = NUMBERS.map(async (path) => (await client.request(url + path)).body.text());
       assert.deepEqual(await Promise.all(bodies), NUMBERS);
+      // By itself, since Node counts its own pushes against the client's streams.
+      await client.request(`${url}/page`);
       assert.equal(await (await push.promise).body.text(), 'pushed');
       assert.ok((await client.ping(url)) > 0);
     });
@@ -59,18 +70,28 @@ for (const setup of [http2, http2Tls]) {
     }
 
     test('echoes a large body with a long head and trailers', async (t) => {
-      const { session } = await connect(t, (req) => ({ headers: req.headers, body: req.body, trailers: () => req.body.trailers }));
+      const { session } = await connect(t, (req) => ({ headers: req.headers, body: req.body }));
       const stream = session.request({ ':method': 'POST', long: LONG }, { waitForTrailers: true });
       stream.on('wantTrailers', () => stream.sendTrailers({ sum: '1' })).end(LARGE);
-      const [[head], [trailers], body] = await Promise.all([once(stream, 'response'), once(stream, 'trailers'), buffer(stream)]);
+      const [[head], [trailers], body] = await Promise.all([
+        once(stream, 'response'),
+        once(stream, 'trailers'),
+        buffer(stream),
+      ]);
       assert.ok(LARGE.equals(body));
       assert.deepEqual([head.long, trailers.sum], [LONG, '1']);
     });
 
     test('answers many requests, and pushes', async (t) => {
-      const { session } = await connect(t, (req) => (req.path === '/7' && req.push('/pushed'), { body: req.path }));
+      const { session } = await connect(
+        t,
+        (req) => (req.path === '/7' && req.push('/pushed'), { body: req.path }),
+      );
       const pushed = once(session, 'stream').then(([stream]) => text(stream));
-      assert.deepEqual(await Promise.all(NUMBERS.map((path) => text(session.request({ ':path': path })))), NUMBERS);
+      assert.deepEqual(
+        await Promise.all(NUMBERS.map((path) => text(session.request({ ':path': path })))),
+        NUMBERS,
+      );
       assert.equal(await pushed, '/pushed');
     });
 

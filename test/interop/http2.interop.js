@@ -23,12 +23,24 @@ for (const setup of [http2, http2Tls]) {
 
   describe(setup.name, () => {
     test('our client against nghttpd: small windows, padding, trailers and push', async (t) => {
-      const args = ['--echo-upload', '-w14', '-W15', '-b200', '-c0', '-m5', '--trailer=sum: 1', '-p/page=/small'];
+      const args = [
+        '--echo-upload',
+        '-w14',
+        '-W15',
+        '-b200',
+        '-c0',
+        '-m5',
+        '--trailer=sum: 1',
+        '-p/page=/small',
+      ];
       const peer = await startNghttpd({ files, tls, args });
       t.after(() => peer.stop());
       const push = deferred();
       const client = setup.client(t, { onPush: ({ response }) => push.resolve(response) });
-      const requests = [client.request(`${peer.url}/large`), client.request(peer.url, { method: 'POST', body: LARGE })];
+      const requests = [
+        client.request(`${peer.url}/large`),
+        client.request(peer.url, { method: 'POST', body: LARGE }),
+      ];
       for (const { body } of await Promise.all(requests)) assert.ok(LARGE.equals(await body.bytes()));
       const { body } = await client.request(`${peer.url}/page`);
       assert.deepEqual([await body.text(), (await body.trailers).get('sum')], ['page', '1']);
@@ -42,7 +54,9 @@ for (const setup of [http2, http2Tls]) {
       assert.ok(LARGE.equals(await (await client.request(`${peer.url}/large`)).body.bytes()));
       const refused = await client.request(peer.url, { method: 'POST', body: LARGE });
       assert.match(await refused.body.text(), /413/);
-      const burst = Array.from({ length: 300 }, async () => (await client.request(`${peer.url}/small`)).body.text());
+      const burst = Array.from({ length: 300 }, async () =>
+        (await client.request(`${peer.url}/small`)).body.text(),
+      );
       assert.deepEqual(await Promise.all(burst), Array(300).fill('small'));
     });
 
@@ -51,10 +65,14 @@ for (const setup of [http2, http2Tls]) {
         if (req.path === '/page') req.push('/pushed');
         return req.method === 'POST' ? { body: req.body } : { body: `<${req.path}>`, trailers: { sum: '1' } };
       });
-      const echoed = await nghttp(['-w14', '-W15', '-b200', '-c0', '--continuation', '--trailer=a: b', '-d-', server.url], LARGE);
+      const echoed = await nghttp(
+        ['-w14', '-W15', '-b200', '-c0', '--continuation', '--trailer=a: b', '-d-', server.url],
+        LARGE,
+      );
       assert.ok(LARGE.equals(echoed));
       const log = String(await nghttp(['-v', `${server.url}/page`]));
-      for (const part of ['recv PUSH_PROMISE', '</page>', '</pushed>', 'sum: 1']) assert.ok(log.includes(part), part);
+      for (const part of ['recv PUSH_PROMISE', '</page>', '</pushed>', 'sum: 1'])
+        assert.ok(log.includes(part), part);
       assert.equal(String(await nghttp(['-m500', `${server.url}/x`])), '</x>'.repeat(500));
       assert.deepEqual(server.errors, []);
     });

@@ -1,12 +1,20 @@
 // Bad input for each HTTP/2 guard, as `[bytes, what the error must say]`. It follows a handshake.
 import * as f from './frames.js';
 
-export const repeat = (count, make) => Buffer.concat(Array.from({ length: count }, (_, i) => make(2 * i + 3)));
+export const repeat = (count, make) =>
+  Buffer.concat(Array.from({ length: count }, (_, i) => make(2 * i + 3)));
 const many = (bytes) => Buffer.alloc(10_000 * bytes.length, bytes);
-const endless = (bytes) => f.join(f.frame('HEADERS', 0, 1), repeat(2000, () => f.frame('CONTINUATION', 0, 1, Buffer.alloc(bytes))));
+const endless = (bytes) =>
+  f.join(
+    f.frame('HEADERS', 0, 1),
+    repeat(2000, () => f.frame('CONTINUATION', 0, 1, Buffer.alloc(bytes))),
+  );
 
 /** 20 kB that decode to 64 MB. */
-export const EXPANDING_BLOCK = f.join(f.block({ big: 'x'.repeat(4000) }, { indexed: true }), Buffer.alloc(16_000, 0xbe));
+export const EXPANDING_BLOCK = f.join(
+  f.block({ big: 'x'.repeat(4000) }, { indexed: true }),
+  Buffer.alloc(16_000, 0xbe),
+);
 
 /** For either role, with stream 1 open for input. */
 export const FLOODS = {
@@ -24,8 +32,14 @@ export const FLOODS = {
 /** For a server whose handler goes on running for `/held`. */
 export const SERVER_FLOODS = {
   ...FLOODS,
-  'requests that are reset at once': [repeat(3000, (id) => f.join(f.get(id, '/held'), f.reset(id))), /resets whose handlers.*maxOverheadFrames/],
-  'requests that make the server reset them': [repeat(3000, (id) => f.join(f.get(id, '/held'), f.windowUpdate(id, 0))), /resets whose handlers.*maxOverheadFrames/],
+  'requests that are reset at once': [
+    repeat(3000, (id) => f.join(f.get(id, '/held'), f.reset(id))),
+    /resets whose handlers.*maxOverheadFrames/,
+  ],
+  'requests that make the server reset them': [
+    repeat(3000, (id) => f.join(f.get(id, '/held'), f.windowUpdate(id, 0))),
+    /resets whose handlers.*maxOverheadFrames/,
+  ],
   'too many streams': [repeat(3000, (id) => f.get(id, '/held')), /maxConcurrentStreams.*maxOverheadFrames/],
   'malformed requests': [repeat(3000, (id) => f.get(id, '')), /malformed requests.*maxOverheadFrames/],
   PRIORITY_UPDATE: [many(f.priorityUpdate(1, 'u=1')), /PRIORITY_UPDATE.*maxOverheadFrames/],

@@ -33,9 +33,6 @@ import { Sender } from './sender.js';
 import { PeerSettings, localSettings } from './settings.js';
 import type { Http2Stream } from './stream.js';
 
-/** Heads and acknowledgements are not flow-controlled, so they need a bound of their own. */
-const MAX_UNWRITTEN_BYTES = 2 * 1024 * 1024;
-
 /** What both ends of an HTTP/2 connection do: it routes frames to streams and keeps the connection-wide state. */
 export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   implements TransportListener, FrameHandler, Connection
@@ -60,6 +57,8 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   protected lastRemoteId = 0;
   /** What the peer's GOAWAY complained of, which explains the close that follows. */
   protected goawayError: HttpError | undefined = undefined;
+  /** So much is unwritten that reading has stopped. */
+  protected isOutputBacklogged = false;
   private readonly reader: FrameReader;
   private readonly receiveWindowTarget: number;
   private receiveWindow: number;
@@ -325,10 +324,6 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   /** For a peer that would not hear a GOAWAY. */
   protected abandon(error: HttpError): void {
     this.transport.destroy(error);
-  }
-
-  protected get isOutputBacklogged(): boolean {
-    return this.transport.outbox.length > MAX_UNWRITTEN_BYTES;
   }
 
   protected get lastAcceptedId(): number {

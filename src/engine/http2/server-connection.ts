@@ -19,6 +19,8 @@ import { Http2ServerStream } from './server-stream.js';
 
 /** How long the first GOAWAY's PING is waited for. */
 const SHUTDOWN_ROUND_TRIP_MS = 1000;
+/** Heads and acknowledgements are not flow-controlled, so beyond this much unwritten output reading stops. */
+const MAX_UNWRITTEN_BYTES = 2 * 1024 * 1024;
 
 type Shutdown =
   | { readonly step: 'announced'; readonly until: number }
@@ -73,10 +75,13 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     super.received(chunk, prefaceBytes);
     this.isReceiving = false;
     // Only the server stops reading: if both ends did, they could wait for each other.
-    if (this.isOutputBacklogged && this.transport.state === 'open') this.transport.setReading(false);
+    if (this.transport.outbox.length <= MAX_UNWRITTEN_BYTES || this.transport.state !== 'open') return;
+    this.isOutputBacklogged = true;
+    this.transport.setReading(false);
   }
 
   override drained(): void {
+    this.isOutputBacklogged = false;
     this.transport.setReading(true);
     super.drained();
   }
