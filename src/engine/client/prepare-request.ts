@@ -110,10 +110,22 @@ function checkedMethod(method: string | undefined): string {
 }
 
 function checkedTarget(target: string, method: string): string {
-  const isShaped =
-    method === 'CONNECT' ? isConnectTarget(target) : /^(?:\/|\*$|[a-z][a-z\d+.-]*:\/\/)/i.test(target);
-  if (isShaped && consistsOf(TARGET_BYTES, target)) return target;
-  throw invalidArgument(`${quote(target)} is not a valid target for ${method}`);
+  if (typeof target !== 'string') throw invalidArgument(`target must be a string, not ${typeof target}`);
+  if (fitsMethod(target, method) && consistsOf(TARGET_BYTES, target)) return target;
+  throw invalidArgument(`${quote(withoutCredentials(target))} is not a valid target for ${method}`);
+}
+
+/** The four forms of RFC 9112 3.2. */
+function fitsMethod(target: string, method: string): boolean {
+  if (method === 'CONNECT') return isConnectTarget(target);
+  if (target === '*') return method === 'OPTIONS';
+  const authority = authorityOf(target);
+  return authority === undefined ? target.startsWith('/') : authority !== '' && isAuthority(authority);
+}
+
+/** Undefined unless the target is in absolute form. */
+function authorityOf(target: string): string | undefined {
+  return /^[a-z][a-z\d+.-]*:\/\/([^/?]*)/i.exec(target)?.[1];
 }
 
 /** Checks everything about a request that can be checked before its body is read. */
@@ -131,7 +143,9 @@ export function prepareRequest(url: string | URL, request: Omit<OutgoingRequest,
     request.target ??
     (method === 'CONNECT' ? `${origin.authority.replace(/:\d+$/, '')}:${origin.port}` : undefined);
   const target = given === undefined ? path : checkedTarget(given, method);
-  const authority = fields.host ?? (method === 'CONNECT' ? target : origin.authority);
+  // RFC 9112 3.2: Host repeats the authority of a target that has one.
+  const ownAuthority = method === 'CONNECT' ? target : given && authorityOf(given);
+  const authority = fields.host ?? ownAuthority ?? origin.authority;
   return {
     origin,
     method,

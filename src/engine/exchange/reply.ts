@@ -3,11 +3,12 @@ import { discardBody } from '../body/payload.js';
 import type { OutgoingBody, Payload } from '../body/payload.js';
 import { opensTunnel } from '../message/heads.js';
 import type { ReceivedRequest } from '../message/heads.js';
-import { invalidArgument } from '../message/http-error.js';
+import { invalidArgument, quote } from '../message/http-error.js';
 import type { HttpError } from '../message/http-error.js';
 import type { HeadersInput } from '../message/http-headers.js';
 import type { OutgoingFields } from '../message/outgoing-fields.js';
 import { reasonPhrase } from '../message/status.js';
+import { splitTokens } from '../message/syntax.js';
 import type { TrailersInput } from './trailers.js';
 
 /** What a handler answers with. A client's response is a valid one. */
@@ -41,6 +42,13 @@ export function checkedStatus(reply: Reply, request: ReceivedRequest): number {
     throw invalidArgument('Status 101 needs an HTTP/1.1 request that asked for an upgrade');
   }
   return status;
+}
+
+/** RFC 9110 7.8: a server switches only to what the client offered. */
+export function checkChosenProtocol(chosen: string | undefined, offered: string): void {
+  const [names, offers] = [splitTokens(chosen ?? ''), splitTokens(offered)];
+  if (names.length > 0 && names.every((name) => offers.includes(name))) return;
+  throw invalidArgument(`A 101 reply must have an Upgrade header that names what was offered: ${quote(offered)}`);
 }
 
 /** HEAD and 304 may state the length of the body that they leave out (RFC 9110 8.6). */

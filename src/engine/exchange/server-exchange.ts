@@ -1,7 +1,7 @@
 import { pipeline } from 'node:stream';
 import type { Duplex } from 'node:stream';
 import { Body } from '../body/body.js';
-import { agreedLength, discardPayload, isWhole, toPayload } from '../body/payload.js';
+import { NO_PAYLOAD, agreedLength, discardPayload, isWhole, toPayload } from '../body/payload.js';
 import type { Payload } from '../body/payload.js';
 import type { DataConsumer } from '../flow/contract.js';
 import { StreamBuffer } from '../flow/stream-buffer.js';
@@ -15,7 +15,7 @@ import { channels } from './diagnostics.js';
 import type { WaitingFor } from './diagnostics.js';
 import { Exchange } from './exchange.js';
 import { checkedLimit } from './limits.js';
-import { checkedStatus, discardReply, failureReply, lengthToAnnounce } from './reply.js';
+import { checkChosenProtocol, checkedStatus, discardReply, failureReply, lengthToAnnounce } from './reply.js';
 import type { Reply } from './reply.js';
 import type { ConnectionInfo, ServerContext, ServerStream } from './server-side.js';
 
@@ -152,6 +152,8 @@ export class ServerExchange extends Exchange<ServerStream> {
       const status = checkedStatus(reply, this.head);
       const fields = new OutgoingFields(reply.headers);
       if (reply.tunnel !== undefined) return this.respondWithTunnel(status, fields, reply.tunnel);
+      // RFC 9110 15.3.6: 205 is framed like any other response, but has no content.
+      if (status === 205) return this.sendWithoutContent(status, fields, reply);
       payload = toPayload(reply.body);
       this.send(status, fields, payload, reply.trailers);
     } catch (thrown) {
@@ -262,14 +264,18 @@ export class ServerExchange extends Exchange<ServerStream> {
     if (inline === undefined) this.streamPayload(payload, length);
   }
 
+  private sendWithoutContent(status: number, fields: OutgoingFields, reply: Reply): void {
+    discardReply(reply);
+    fields.length = undefined;
+    this.send(status, fields, NO_PAYLOAD, undefined);
+  }
+
   private respondWithTunnel(
     status: number,
     fields: OutgoingFields,
     tunnel: NonNullable<Reply['tunnel']>,
   ): void {
-    if (status === 101 && fields.upgrade === undefined) {
-      throw invalidArgument('A 101 reply must name the new protocol in an Upgrade header');
-    }
+    if (status === 101) checkChosenProtocol(fields.upgrade, this.head.upgrade!);
     this.status = status;
     const socket = this.switchToTunnel(fields);
     // Either side failing destroys the other, which is all there is to do about it.
