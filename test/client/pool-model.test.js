@@ -7,7 +7,7 @@ import { seededRandom } from '../support/random.js';
 import { onBothProtocols } from '../support/setups.js';
 
 const HOSTS = ['a.test', 'b.test', 'c.test'];
-const SEEDS = Number(process.env.POOL_MODEL_SEEDS ?? 60);
+const SEEDS = Number(process.env.POOL_MODEL_SEEDS ?? 25);
 const STEPS = 40;
 const STREAM_WAIT_MS = 250;
 

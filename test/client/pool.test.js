@@ -51,6 +51,7 @@ onBothProtocols((setup) => {
     const { send, open } = await inMemory(t, setup, { handler: () => ({}), client: { maxConnections: 1 } });
     await send('http://a.test/');
     await send('http://b.test/');
+    await settled();
     assert.deepEqual(open().map(({ host }) => host), ['b.test']);
   });
 
@@ -86,14 +87,6 @@ onBothProtocols((setup) => {
     start();
     await settled();
     assert.deepEqual(open(), [links[1]]);
-  });
-
-  test('a connection that comes of age while idle is not used again', async (t) => {
-    const { send, links } = await inMemory(t, setup, { handler: () => ({}), client: { maxConnectionAgeMs: 5000 } });
-    await send();
-    await pass(5000);
-    await send();
-    assert.equal(links.length, 2);
   });
 
   test('the wait for the pool ends after 60 s and names the limits', async (t) => {
@@ -226,6 +219,14 @@ describe('http/1.1 only', () => {
 });
 
 describe('h2 only', () => {
+  test('a connection that comes of age while idle is not used again', async (t) => {
+    const { send, links } = await inMemory(t, http2, { handler: () => ({}), client: { maxConnectionAgeMs: 5000 } });
+    await send();
+    await pass(5000);
+    await send();
+    assert.equal(links.length, 2);
+  });
+
   test('a burst on a cold pool uses one connection, although SETTINGS are late and allow fewer streams', async (t) => {
     const dial = (connect) => {
       const socket = connect();

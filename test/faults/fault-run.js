@@ -2,7 +2,7 @@
 import { Client, serve, serveExchanges } from 'sluice-http';
 import { pendingDeadlines } from '#dist/engine/transport/deadline.js';
 import { ca, serverIdentity } from '../support/certificates.js';
-import { exchangeHandlers, promiseHandler, randomPlan, startRequest } from './parties.js';
+import { exchangeHandlers, promiseHandler, pushReader, randomPlan, startRequest } from './parties.js';
 import { Pipe, RealLink } from './pipe.js';
 import { World } from './world.js';
 
@@ -109,6 +109,7 @@ class FaultRun {
       streamBufferBytes: streamBufferBytes(),
       maxConnections: random.pick([undefined, 1, 2]),
       maxConnectionsPerOrigin: random.pick([undefined, 1, 2]),
+      onPush: random.chance(0.5) ? pushReader(this) : undefined,
       pipelining: random.pick([1, 1, 3]),
     });
     world.note(`${protocol}${world.isReal ? ' on real sockets' : ''}${secure ? ' with TLS' : ''}`);

@@ -24,7 +24,8 @@ export function randomPlan(random, id) {
   const status = method === 'CONNECT' || style !== 'unread' ? 200 : random.pick([200, 403]);
   const content = style === 'echo' || method === 'CONNECT' ? upload : randomContent(random);
   const expects = method !== 'CONNECT' && random.chance(0.15);
-  return { id, method, upload, style, status, content, expects, timesSeen: 0, ending: undefined };
+  const refusesExpect = expects && random.chance(0.3);
+  return { id, method, upload, style, status, content, expects, refusesExpect, timesSeen: 0, ending: undefined };
 }
 
 function maybeTrailers(run, name) {
@@ -157,6 +158,29 @@ function seen(run, head) {
   return { plan, name: `server ${plan.id}.${++plan.timesSeen}` };
 }
 
+/** The one reply after which even a POST may come again. */
+function refusesExpectation(plan, head) {
+  if (!plan.refusesExpect || !head.headers.has('expect')) return false;
+  plan.timesSeen--;
+  return true;
+}
+
+function maybePush(run, name, plan, pusher) {
+  if (!run.world.random.chance(0.15)) return;
+  const body = sourceOf(run, `${name} push`, plan.content);
+  pusher.push('/pushed', { reply: { headers: { 'x-id': String(plan.id) }, body } });
+}
+
+export const pushReader = (run) => (push) => {
+  const read = (response) => {
+    const expected = run.plans[response.headers.get('x-id')]?.content;
+    return readBody(run, 'pushed body', response.body, expected);
+  };
+  push.response.then(read).catch(() => {}).then(run.busy('push'));
+  run.cancellers.push(push.cancel);
+  run.point('onPush');
+};
+
 function replyTo(run, name, plan, body) {
   const headers = { 'x-id': String(plan.id) };
   if (plan.method === 'CONNECT') {
@@ -180,7 +204,9 @@ export const promiseHandler = (run) => (request) => {
     world.check(wasAborted === (error !== undefined), `${name}: signal and outcome disagree`);
     release();
   });
+  if (refusesExpectation(plan, request)) return { status: 417 };
   run.point(`${name} handler`);
+  maybePush(run, name, plan, request);
   if (world.random.chance(0.1)) request.inform(103, { link: '</a>' });
   const reply = (body) => replyTo(run, name, plan, body);
   if (plan.method === 'CONNECT' || plan.style === 'unread') {
@@ -207,7 +233,9 @@ export const exchangeHandlers = (run) => () => {
       const { plan, name } = seen(run, head);
       const respond = () => channel.respond(replyTo(run, name, plan));
       run.cancellers.push(() => channel.cancel());
+      if (refusesExpectation(plan, head)) return channel.respond({ status: 417 });
       run.point(`${name} requestReceived`);
+      maybePush(run, name, plan, channel);
       if (world.random.chance(0.1)) channel.inform(103);
       const reads = plan.method !== 'CONNECT' && plan.style !== 'unread';
       const waits = reads && plan.style !== 'while-reading';
