@@ -46,6 +46,8 @@ test('json reads what Windows writes, and never guesses at a legacy charset', as
   const legacy = Buffer.from(text, 'latin1');
   assert.deepEqual(await typed(legacy, 'application/json; charset=latin1').json(), { a: 'é' });
   await assert.rejects(typed(legacy).json(), { code: 'INVALID_BODY', message: /not valid UTF-8/ });
+  const cutUtf16 = Buffer.from('"\ud83d"', 'utf16le');
+  await assert.rejects(typed(cutUtf16).json(), { code: 'INVALID_BODY', message: /not valid UTF-16LE/ });
 });
 
 test('a body is read once', async () => {
@@ -119,7 +121,17 @@ onBothProtocols((setup) => {
     const { send } = await setup.pair(t, async (req) => ({ body: String(await req.body.json()) }));
     const res = await send('/', { method: 'POST', body: '{"a":' });
     assert.equal(res.status, 400);
-    assert.match(await res.body.text(), /not valid JSON: \w+/);
+    assert.match(await res.body.text(), /not valid JSON: "\w+/);
+  });
+
+  test('a local body brings its content type, and a received one does not', async (t) => {
+    const local = () => Body.from('a', { contentType: 'text/csv' });
+    const { send } = await setup.pair(t, (req) => ({
+      headers: { seen: req.body.contentType },
+      body: req.body,
+    }));
+    const { headers } = await send('/', { method: 'POST', body: local() });
+    assert.deepEqual([headers.get('seen'), headers.get('content-type')], ['text/csv', undefined]);
   });
 
   test('converts to Node and web streams', async (t) => {

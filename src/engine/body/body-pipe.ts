@@ -7,6 +7,7 @@ export class BodyPipe implements DataProducer {
   constructor(
     private readonly buffer: StreamBuffer,
     readonly length: number | undefined,
+    readonly contentType: string | undefined,
   ) {}
 
   produce(channel: DataChannel): void {

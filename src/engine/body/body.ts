@@ -133,7 +133,7 @@ export class Body implements AsyncIterable<Uint8Array>, AsyncDisposable {
     return this.collect(options, (bytes) => bytes);
   }
 
-  /** Decodes by the byte-order mark, else the declared charset, else as UTF-8. */
+  /** Decodes by the byte-order mark, else the declared charset, else as UTF-8. Invalid bytes become U+FFFD. */
   text(options?: CollectOptions): Promise<string> {
     return this.collect(options, (bytes) => decodeText(bytes, this.contentType, this.invalid()));
   }
@@ -210,7 +210,9 @@ export class Body implements AsyncIterable<Uint8Array>, AsyncDisposable {
 
   /** @internal */
   [AS_PRODUCER](): DataProducer {
-    return new BodyPipe(this.take('other'), this.length);
+    // A peer's Content-Type is passed on only with its headers: an echo must not become HTML at the sender's word.
+    const ownType = typeof this.describedBy === 'string' ? this.describedBy : undefined;
+    return new BodyPipe(this.take('other'), this.length, ownType);
   }
 
   private take(reader: ChunkReader | 'other'): StreamBuffer {

@@ -43,7 +43,16 @@ function decode(bytes: Buffer, charset: string, invalid: InvalidBody): string {
   }
 }
 
-/** As browsers decide it: a byte-order mark wins over the declared charset, and the default is UTF-8. */
+function isValidIn(charset: string, bytes: Buffer): boolean {
+  try {
+    new TextDecoder(charset, { fatal: true }).decode(bytes);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** As browsers do it: a byte-order mark wins over the declared charset, the default is UTF-8, bad bytes are U+FFFD. */
 export function decodeText(bytes: Buffer, contentType: string | undefined, invalid: InvalidBody): string {
   return decode(bytes, markedCharset(bytes) ?? declaredCharset(contentType) ?? 'utf-8', invalid);
 }
@@ -52,13 +61,13 @@ export function decodeJson(bytes: Buffer, contentType: string | undefined, inval
   // JSON begins with an ASCII character, so a zero byte beside it gives UTF-16 away.
   const evident = bytes[0] === 0 ? 'utf-16be' : bytes[1] === 0 ? 'utf-16le' : undefined;
   const charset = markedCharset(bytes) ?? evident ?? declaredCharset(contentType) ?? 'utf-8';
-  if (charset === 'utf-8' && !isUtf8(bytes)) {
-    throw invalid('The body is not valid UTF-8; name its charset in Content-Type', 400);
-  }
   const text = decode(bytes, charset, invalid);
+  if (charset === 'utf-8' ? !isUtf8(bytes) : text.includes('\ufffd') && !isValidIn(charset, bytes)) {
+    throw invalid(`The body is not valid ${charset.toUpperCase()}; name its charset in Content-Type`, 400);
+  }
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw invalid(`The body is not valid JSON: ${quote(describe(error), 200).slice(1, -1)}`, 400);
+    throw invalid(`The body is not valid JSON: ${quote(describe(error).replaceAll('"', "'"), 200)}`, 400);
   }
 }

@@ -15,6 +15,7 @@ export interface ReadTarget {
   bulkReads: BulkReads | undefined;
   /** The chunk is the target's to keep. */
   receive(chunk: Buffer): void;
+  receiveSmall(chunk: Buffer): void;
   /** Asks for `bulkReads.deliver` to be called before this turn of the event loop ends. */
   requestFlush(): void;
 }
@@ -67,7 +68,8 @@ function onRead(this: { [READ_TARGET]: ReadTarget }, length: number): boolean {
   if (target.bulkReads === undefined) {
     const chunk = Buffer.allocUnsafe(length);
     scratch.copy(chunk, 0, 0, length);
-    target.receive(chunk);
+    if (length < LARGE_READ_BYTES) target.receiveSmall(chunk);
+    else target.receive(chunk);
   } else {
     target.bulkReads.add(length);
   }

@@ -32,6 +32,8 @@ type OwnedSocket = Duplex & { [READ_TARGET]: Transport };
 // One immediate writes for all connections, which measures faster than writing at once.
 let awaitingFlush: Transport[] = [];
 
+let lastReader: Transport | undefined;
+
 function flushAll(): void {
   const transports = awaitingFlush;
   const time = now();
@@ -170,6 +172,7 @@ export class Transport implements DeadlineOwner, ReadTarget {
   destroy(cause?: Error): void {
     if (this.state === 'closed') return;
     this.state = 'closed';
+    if (lastReader === this) lastReader = undefined;
     this.deadline.clear();
     this.outbox.take();
     this.socket.destroy();
@@ -203,6 +206,17 @@ export class Transport implements DeadlineOwner, ReadTarget {
 
   receive(chunk: Buffer): void {
     if (this.state === 'open') this.listener.received(chunk);
+  }
+
+  /** A connection that has the process to itself has nothing to batch with, so its answer goes out at once. */
+  receiveSmall(chunk: Buffer): void {
+    const isAlone = lastReader === this && awaitingFlush.length === 0;
+    // eslint-disable-next-line @typescript-eslint/no-this-alias -- identity is what is compared
+    lastReader = this;
+    if (!isAlone || this.flushIsQueued) return this.receive(chunk);
+    this.flushIsQueued = true;
+    this.receive(chunk);
+    this.flush(now());
   }
 
   receiveEnd(): void {
