@@ -7,9 +7,18 @@ import { inMemory, tap } from '../support/memory-setup.js';
 import { onBothProtocols } from '../support/setups.js';
 
 test('the fast path reads a URL as URL does', () => {
-  const origins = ['http://a.test', 'https://a.test', 'http://a.test:81', 'http://[::1]:8080', 'http://127.0.0.1'];
+  const origins = [
+    'http://a.test',
+    'https://a.test',
+    'http://a.test:81',
+    'http://[::1]:8080',
+    'http://127.0.0.1',
+  ];
   const character = fc.integer({ min: 0, max: 0x100 }).map((code) => String.fromCharCode(code));
-  const piece = fc.oneof(fc.constantFrom('/', '/', '/', '.', '..', '%2e', '%2E', '?', '#', '@', ':80', '0', 'a', 'b', '\\'), character);
+  const piece = fc.oneof(
+    fc.constantFrom('/', '/', '/', '.', '..', '%2e', '%2E', '?', '#', '@', ':80', '0', 'a', 'b', '\\'),
+    character,
+  );
   const rest = fc.tuple(fc.constantFrom('/', '/', '/a?', ''), fc.array(piece, { maxLength: 6 }));
   const property = fc.property(fc.constantFrom(...origins), rest, (origin, [first, pieces]) => {
     const text = origin + first + pieces.join('');
@@ -22,7 +31,12 @@ test('the fast path reads a URL as URL does', () => {
     }
     const location = locate(text);
     assert.deepEqual(
-      [location.origin.text, location.origin.authority, location.target, location.authorization !== undefined],
+      [
+        location.origin.text,
+        location.origin.authority,
+        location.target,
+        location.authorization !== undefined,
+      ],
       [url.origin, url.host, url.pathname + url.search, url.username + url.password !== ''],
     );
   });
@@ -47,15 +61,30 @@ test('a bad client option is refused by name', () => {
     const expected = { code: 'INVALID_ARGUMENT', message: new RegExp(name) };
     for (const value of values) assert.throws(() => new Client({ [name]: value }), expected);
   }
-  for (const options of [null, 'http://a.test']) assert.throws(() => new Client(options), { code: 'INVALID_ARGUMENT' });
+  for (const options of [null, 'http://a.test'])
+    assert.throws(() => new Client(options), { code: 'INVALID_ARGUMENT' });
 });
 
 onBothProtocols((setup) => {
   test('a bad URL is refused without showing its password', async (t) => {
     const { client, links } = await inMemory(t, setup);
-    const urls = ['', '/path', 'a.test', 'ftp://me:secret@a.test', 'http://', 'http://me:secret/x@a.test', 'http://a.test:99999', undefined, 5];
+    const urls = [
+      '',
+      '/path',
+      'a.test',
+      'ftp://me:secret@a.test',
+      'http://',
+      'http://me:secret/x@a.test',
+      'http://a.test:99999',
+      undefined,
+      5,
+    ];
     for (const url of urls) {
-      await assert.rejects(client.request(url), { code: 'INVALID_ARGUMENT', processed: 'no', message: /^(?!.*secret).*URL$/ });
+      await assert.rejects(client.request(url), {
+        code: 'INVALID_ARGUMENT',
+        processed: 'no',
+        message: /^(?!.*secret).*URL$/,
+      });
     }
     assert.equal(links.length, 0);
   });
@@ -79,11 +108,18 @@ onBothProtocols((setup) => {
     ];
     for (const [options, message] of cases) {
       const body = tap();
-      await assert.rejects(send('/', { method: 'POST', body, ...options }), { code: /^INVALID_/, processed: 'no', message });
+      await assert.rejects(send('/', { method: 'POST', body, ...options }), {
+        code: /^INVALID_/,
+        processed: 'no',
+        message,
+      });
       assert.match(body.closedBy.code, /^INVALID_/);
     }
     await assert.rejects(send('/', null), { code: 'INVALID_ARGUMENT' });
-    await assert.rejects(send('/', { body: { a: 1 } }), { code: 'INVALID_ARGUMENT', message: /JSON.stringify/ });
+    await assert.rejects(send('/', { body: { a: 1 } }), {
+      code: 'INVALID_ARGUMENT',
+      message: /JSON.stringify/,
+    });
     assert.equal(links.length, 0);
   });
 
@@ -93,8 +129,14 @@ onBothProtocols((setup) => {
     });
     const { send } = await inMemory(t, setup, { handler });
     const line = async (...request) => (await send(...request)).body.text();
-    assert.equal(await line('http://A.test:80/a/../é?q=1#part', { method: 'delete' }), 'DELETE a.test /%C3%A9?q=1');
-    assert.equal(await line('http://m%C3%A9:p%40ss@a.test/'), `GET a.test / Basic ${Buffer.from('mé:p@ss').toString('base64')}`);
+    assert.equal(
+      await line('http://A.test:80/a/../é?q=1#part', { method: 'delete' }),
+      'DELETE a.test /%C3%A9?q=1',
+    );
+    assert.equal(
+      await line('http://m%C3%A9:p%40ss@a.test/'),
+      `GET a.test / Basic ${Buffer.from('mé:p@ss').toString('base64')}`,
+    );
     assert.equal(await line('/'), 'GET a.test /');
     assert.equal(await line('/', { target: '/a/../b', headers: { host: 'b.test' } }), 'GET b.test /a/../b');
     assert.equal(await line('/', { method: 'OPTIONS', target: '*' }), 'OPTIONS a.test *');

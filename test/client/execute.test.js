@@ -4,7 +4,14 @@ import { test } from 'node:test';
 import { inMemory, settled, tap } from '../support/memory-setup.js';
 import { onBothProtocols } from '../support/setups.js';
 
-const CALLBACKS = ['requestCompleted', 'informationReceived', 'responseCompleted', 'inputTerminated', 'failed', 'releaseResources'];
+const CALLBACKS = [
+  'requestCompleted',
+  'informationReceived',
+  'responseCompleted',
+  'inputTerminated',
+  'failed',
+  'releaseResources',
+];
 
 /** Executes a request whose callbacks are recorded in `calls`, and then passed to `hooks`. */
 function record(client, request = {}, hooks = {}, options) {
@@ -28,7 +35,17 @@ function record(client, request = {}, hooks = {}, options) {
 }
 
 const hinted = (request) => (request.inform(103), { body: 'ok' });
-const WHOLE = ['generateRequest', 'requestCompleted', 'informationReceived', 'responseReceived', 'initCapacity', 'consume', 'streamEnd', 'responseCompleted', 'releaseResources'];
+const WHOLE = [
+  'generateRequest',
+  'requestCompleted',
+  'informationReceived',
+  'responseReceived',
+  'initCapacity',
+  'consume',
+  'streamEnd',
+  'responseCompleted',
+  'releaseResources',
+];
 
 onBothProtocols((setup) => {
   test('callbacks come in order, and cancel does nothing after them', async (t) => {
@@ -47,8 +64,14 @@ onBothProtocols((setup) => {
       const { calls } = record(client, {}, { [name]: () => assert.fail('thrown') });
       assert.equal(await (await send()).body.text(), 'ok');
       await settled();
-      const consumerHears = name === 'initCapacity' || name === 'consume' ? ['consumerFailed CALLBACK_FAILED'] : [];
-      const failing = [...WHOLE.slice(0, index + 1), ...consumerHears, 'failed CALLBACK_FAILED', 'releaseResources'];
+      const consumerHears =
+        name === 'initCapacity' || name === 'consume' ? ['consumerFailed CALLBACK_FAILED'] : [];
+      const failing = [
+        ...WHOLE.slice(0, index + 1),
+        ...consumerHears,
+        'failed CALLBACK_FAILED',
+        'releaseResources',
+      ];
       assert.deepEqual(calls, index >= WHOLE.indexOf('responseCompleted') ? WHOLE : failing);
     });
   }
@@ -59,7 +82,12 @@ onBothProtocols((setup) => {
     await settled();
     links[0].serverEnd.destroy();
     await settled();
-    const ending = ['inputTerminated', 'consumerFailed CONNECTION_CLOSED', 'failed CONNECTION_CLOSED', 'releaseResources'];
+    const ending = [
+      'inputTerminated',
+      'consumerFailed CONNECTION_CLOSED',
+      'failed CONNECTION_CLOSED',
+      'releaseResources',
+    ];
     assert.deepEqual(calls.slice(-4), ending);
   });
 
@@ -106,7 +134,11 @@ onBothProtocols((setup) => {
     const { start, held } = await inMemory(t, setup);
     const total = 4_000_000;
     const reports = [];
-    start('/', { method: 'POST', body: new Uint8Array(total), onUploadProgress: (report) => reports.push(report) });
+    start('/', {
+      method: 'POST',
+      body: new Uint8Array(total),
+      onUploadProgress: (report) => reports.push(report),
+    });
     await settled();
     let read = 0;
     for await (const chunk of held[0].body) {
@@ -120,12 +152,17 @@ onBothProtocols((setup) => {
   });
 
   test('download progress has a total only when the head gives one', async (t) => {
-    const { send } = await inMemory(t, setup, { handler: ({ path }) => ({ body: path === '/' ? 'data' : ['data'] }) });
+    const { send } = await inMemory(t, setup, {
+      handler: ({ path }) => ({ body: path === '/' ? 'data' : ['data'] }),
+    });
     const reports = [];
     for (const path of ['/', '/streamed']) {
       await (await send(path, { onDownloadProgress: (report) => reports.push(report) })).body.text();
     }
-    assert.deepEqual(reports, [{ loaded: 4, total: 4 }, { loaded: 4, total: undefined }]);
+    assert.deepEqual(reports, [
+      { loaded: 4, total: 4 },
+      { loaded: 4, total: undefined },
+    ]);
   });
 
   test('interceptors nest, the first outermost, and can change both request and response', async (t) => {
@@ -133,7 +170,10 @@ onBothProtocols((setup) => {
       const response = await next({ ...request, url: request.url + name });
       return { ...response, reason: `${response.reason ?? ''}<${name}` };
     };
-    const options = { handler: ({ path }) => ({ body: path }), client: { interceptors: [tag('a'), tag('b')] } };
+    const options = {
+      handler: ({ path }) => ({ body: path }),
+      client: { interceptors: [tag('a'), tag('b')] },
+    };
     const { send, client } = await inMemory(t, setup, options);
     const response = await send('/');
     assert.equal(await response.body.text(), '/ab');
@@ -146,7 +186,9 @@ onBothProtocols((setup) => {
   });
 
   test('an interceptor that throws at once still gives a rejection', async (t) => {
-    const { send } = await inMemory(t, setup, { client: { interceptors: [() => () => assert.fail('refused')] } });
+    const { send } = await inMemory(t, setup, {
+      client: { interceptors: [() => () => assert.fail('refused')] },
+    });
     await assert.rejects(send(), { message: 'refused' });
   });
 });

@@ -28,7 +28,8 @@ async function play(t, setup, seed) {
   // The model: a request is waiting until the server has seen it, and then active until it has ended.
   const requests = [];
   const seenAs = (request) => held.find(({ path }) => path === `/${request.id}`);
-  const pending = (host) => requests.filter((one) => one.result.state === 'pending' && (host ?? one.host) === one.host);
+  const pending = (host) =>
+    requests.filter((one) => one.result.state === 'pending' && (host ?? one.host) === one.host);
   const waiting = (host) => pending(host).filter((request) => !seenAs(request));
   const active = (host) => pending(host).filter(seenAs);
   const countFor = (host, things) => [...things].filter((thing) => thing.host === host).length;
@@ -72,11 +73,17 @@ async function play(t, setup, seed) {
       assert.ok(setup.protocol !== 'h2' || connecting <= 1, 'a stampede');
       if (waiting(host).length === 0) continue;
       assert.equal(active(host).length, connections * streams, 'a request waits beside a free connection');
-      assert.ok(requests.every((one) => one.host !== host || one.id < waiting(host)[0].id || !seenAs(one)), 'out of turn');
+      assert.ok(
+        requests.every((one) => one.host !== host || one.id < waiting(host)[0].id || !seenAs(one)),
+        'out of turn',
+      );
       const isProvidedFor = connecting >= (setup.protocol === 'h2' ? 1 : waiting(host).length);
       if (isProvidedFor || connections + connecting === limits.maxConnectionsPerOrigin) continue;
       assert.equal(slots, limits.maxConnections, 'a request waits beside a free slot');
-      assert.ok(client.stats().origins.every(({ idle }) => idle === 0), 'a request waits beside an idle connection');
+      assert.ok(
+        client.stats().origins.every(({ idle }) => idle === 0),
+        'a request waits beside an idle connection',
+      );
     }
   };
 
@@ -94,17 +101,25 @@ async function play(t, setup, seed) {
     for (const request of held) request.reply();
     await settled();
   }
-  assert.deepEqual(remaining.filter(({ result }) => result.value?.status !== 200), []);
+  assert.deepEqual(
+    remaining.filter(({ result }) => result.value?.status !== 200),
+    [],
+  );
   assert.equal(closing.state, 'fulfilled');
   assert.equal(new Set(held.map(({ path }) => path)).size, held.length, 'a POST was sent twice');
   await server.close({ graceMs: 0 });
-  assert.deepEqual([open().length, attempts.size, pendingDeadlines(), client.stats().origins.length], [0, 0, 0, 0]);
+  assert.deepEqual(
+    [open().length, attempts.size, pendingDeadlines(), client.stats().origins.length],
+    [0, 0, 0, 0],
+  );
 }
 
 onBothProtocols((setup) => {
   test('the pool agrees with its model', async (t) => {
     for (let seed = 1; seed <= SEEDS; seed++) {
-      await play(t, setup, seed).catch((cause) => assert.fail(new Error(`Seed ${seed}: ${cause.message}`, { cause })));
+      await play(t, setup, seed).catch((cause) =>
+        assert.fail(new Error(`Seed ${seed}: ${cause.message}`, { cause })),
+      );
     }
   });
 });

@@ -10,7 +10,10 @@ const never = () => new Promise(() => {});
 const paths = (requests) => requests.map(({ path }) => path);
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 /** One exchange at a time on either protocol. */
-const narrow = (client) => ({ server: { maxConcurrentStreams: 1 }, client: { maxConnectionsPerOrigin: 1, ...client } });
+const narrow = (client) => ({
+  server: { maxConcurrentStreams: 1 },
+  client: { maxConnectionsPerOrigin: 1, ...client },
+});
 
 onBothProtocols((setup) => {
   test('requests in a row share one connection', async (t) => {
@@ -52,7 +55,10 @@ onBothProtocols((setup) => {
     await send('http://a.test/');
     await send('http://b.test/');
     await settled();
-    assert.deepEqual(open().map(({ host }) => host), ['b.test']);
+    assert.deepEqual(
+      open().map(({ host }) => host),
+      ['b.test'],
+    );
   });
 
   test("a lost connection's slot goes to the oldest request, of whichever origin", async (t) => {
@@ -92,7 +98,11 @@ onBothProtocols((setup) => {
   test('the wait for the pool ends after 60 s and names the limits', async (t) => {
     const { start } = await inMemory(t, setup, narrow());
     start();
-    const expected = { code: 'POOL_TIMEOUT', processed: 'no', message: /poolTimeoutMs.*maxConnectionsPerOrigin/ };
+    const expected = {
+      code: 'POOL_TIMEOUT',
+      processed: 'no',
+      message: /poolTimeoutMs.*maxConnectionsPerOrigin/,
+    };
     await assertFailsAfter(60_000, start(), expected);
   });
 
@@ -101,7 +111,9 @@ onBothProtocols((setup) => {
       const options = { handler: () => ({ body: LARGE }), ...narrow({ maxConnections: 1 }) };
       const { send, start } = await inMemory(t, setup, options);
       const unread = await send();
-      await assertFailsAfter(500, start(url, { poolTimeoutMs: 500 }), { message: /1 of the 1 .* unread response bodies/ });
+      await assertFailsAfter(500, start(url, { poolTimeoutMs: 500 }), {
+        message: /1 of the 1 .* unread response bodies/,
+      });
       assert.equal(unread.waitingFor(), 'consumer');
     });
   }
@@ -109,7 +121,11 @@ onBothProtocols((setup) => {
   test('poolTimeoutMs does not run while a connection is being opened', async (t) => {
     const gate = deferred();
     const dial = (connect) => gate.promise.then(connect);
-    const { start, links } = await inMemory(t, setup, { handler: () => ({}), dial, client: { poolTimeoutMs: 100 } });
+    const { start, links } = await inMemory(t, setup, {
+      handler: () => ({}),
+      dial,
+      client: { poolTimeoutMs: 100 },
+    });
     const results = times(3, () => start());
     await pass(5000);
     gate.resolve();
@@ -118,7 +134,10 @@ onBothProtocols((setup) => {
     await pass(200);
     links[0].serverEnd.uncork();
     await settled();
-    assert.deepEqual(results.map(({ state }) => state), Array(3).fill('fulfilled'));
+    assert.deepEqual(
+      results.map(({ state }) => state),
+      Array(3).fill('fulfilled'),
+    );
   });
 
   test('a full queue refuses at once, and closes the body', async (t) => {
@@ -126,7 +145,10 @@ onBothProtocols((setup) => {
     const body = tap();
     const results = [start(), start(), start(), start('/', { method: 'POST', body })];
     await settled();
-    assert.deepEqual(results.map(({ state }) => state), ['pending', 'pending', 'pending', 'rejected']);
+    assert.deepEqual(
+      results.map(({ state }) => state),
+      ['pending', 'pending', 'pending', 'rejected'],
+    );
     assertFailed(results[3], { code: 'POOL_FULL', processed: 'no', message: /maxQueuedRequests/ });
     assert.equal(body.closedBy.code, 'POOL_FULL');
   });
@@ -134,7 +156,10 @@ onBothProtocols((setup) => {
   test('a request whose connection is being opened does not count as queued', async (t) => {
     const { send } = await inMemory(t, setup, { handler: () => ({}), client: { maxQueuedRequests: 0 } });
     const responses = await Promise.all([send('http://a.test/'), send('http://b.test/')]);
-    assert.deepEqual(responses.map(({ status }) => status), [200, 200]);
+    assert.deepEqual(
+      responses.map(({ status }) => status),
+      [200, 200],
+    );
   });
 
   test('a connection attempt stops when nobody waits for it any more', async (t) => {
@@ -146,7 +171,10 @@ onBothProtocols((setup) => {
     await settled();
     controller.abort();
     await settled();
-    assert.deepEqual(signals.map(({ aborted }) => aborted), [true]);
+    assert.deepEqual(
+      signals.map(({ aborted }) => aborted),
+      [true],
+    );
     assert.deepEqual(client.stats().origins, []);
   });
 
@@ -202,7 +230,9 @@ describe('http/1.1 only', () => {
   });
 
   test("an idle connection is given up just before the server's hinted timeout", async (t) => {
-    const { send, open } = await inMemory(t, http1, { handler: () => ({ headers: { 'keep-alive': 'timeout=5' } }) });
+    const { send, open } = await inMemory(t, http1, {
+      handler: () => ({ headers: { 'keep-alive': 'timeout=5' } }),
+    });
     await send();
     await pass(3990);
     assert.equal(open().length, 1);
@@ -220,7 +250,10 @@ describe('http/1.1 only', () => {
 
 describe('h2 only', () => {
   test('a connection that comes of age while idle is not used again', async (t) => {
-    const { send, links } = await inMemory(t, http2, { handler: () => ({}), client: { maxConnectionAgeMs: 5000 } });
+    const { send, links } = await inMemory(t, http2, {
+      handler: () => ({}),
+      client: { maxConnectionAgeMs: 5000 },
+    });
     await send();
     await pass(5000);
     await send();
@@ -233,12 +266,19 @@ describe('h2 only', () => {
       links[0].serverEnd.cork();
       return socket;
     };
-    const { start, links } = await inMemory(t, http2, { handler: () => ({}), dial, server: { maxConcurrentStreams: 10 } });
+    const { start, links } = await inMemory(t, http2, {
+      handler: () => ({}),
+      dial,
+      server: { maxConcurrentStreams: 10 },
+    });
     const results = times(20, () => start());
     await pass(2000);
     links[0].serverEnd.uncork();
     await settled();
-    assert.deepEqual(results.map(({ value }) => value.status), Array(20).fill(200));
+    assert.deepEqual(
+      results.map(({ value }) => value.status),
+      Array(20).fill(200),
+    );
     assert.equal(links.length, 1);
   });
 
@@ -246,7 +286,12 @@ describe('h2 only', () => {
     const options = { server: { maxConcurrentStreams: 2 }, client: { maxConnectionsPerOrigin: 3 } };
     const { start, held, links } = await inMemory(t, http2, options);
     times(10, () => start());
-    for (const [ms, connections] of [[240, 1], [10, 2], [250, 3], [5000, 3]]) {
+    for (const [ms, connections] of [
+      [240, 1],
+      [10, 2],
+      [250, 3],
+      [5000, 3],
+    ]) {
       await pass(ms);
       assert.deepEqual([links.length, held.length], [connections, 2 * connections]);
     }

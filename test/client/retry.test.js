@@ -33,7 +33,11 @@ onBothProtocols((setup) => {
   for (const method of ['POST', 'PATCH', 'PURGE']) {
     test(`${method} is not`, async (t) => {
       const { send, bodies } = await hangingUp(t, 1);
-      await assert.rejects(send('/', { method }), { code: 'CONNECTION_CLOSED', processed: 'maybe', origin: 'remote' });
+      await assert.rejects(send('/', { method }), {
+        code: 'CONNECTION_CLOSED',
+        processed: 'maybe',
+        origin: 'remote',
+      });
       assert.equal(bodies.length, 1);
     });
   }
@@ -56,7 +60,12 @@ onBothProtocols((setup) => {
     assert.equal(bodies.length, 1);
   });
 
-  const replayable = { text: 'data', blob: new Blob(['data']), array: ['da', 'ta'], function: () => Readable.from(['data']) };
+  const replayable = {
+    text: 'data',
+    blob: new Blob(['data']),
+    array: ['da', 'ta'],
+    function: () => Readable.from(['data']),
+  };
   for (const [kind, body] of Object.entries(replayable)) {
     test(`a body given as ${kind} is replayed whole`, async (t) => {
       const { send, bodies } = await hangingUp(t, 1);

@@ -1,6 +1,14 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { assertFailed, assertFailsAfter, inMemory, pass, settled, tap, watch } from '../support/memory-setup.js';
+import {
+  assertFailed,
+  assertFailsAfter,
+  inMemory,
+  pass,
+  settled,
+  tap,
+  watch,
+} from '../support/memory-setup.js';
 import { http2, onBothProtocols } from '../support/setups.js';
 
 const HOUR_MS = 3_600_000;
@@ -64,10 +72,17 @@ onBothProtocols((setup) => {
     const dial = (connect, { host }) => (host === 'down.test' ? never() : connect());
     const handler = ({ path }) => (path === '/stream' ? { body } : never());
     const { send, start } = await inMemory(t, setup, { dial, handler, client: { totalTimeoutMs: 3000 } });
-    const results = [start('http://down.test/'), start(), watch(send('/stream').then((res) => res.body.text()))];
+    const results = [
+      start('http://down.test/'),
+      start(),
+      watch(send('/stream').then((res) => res.body.text())),
+    ];
     for (let second = 0; second < 3; second++) {
       await settled();
-      assert.deepEqual(results.map(({ state }) => state), Array(3).fill('pending'));
+      assert.deepEqual(
+        results.map(({ state }) => state),
+        Array(3).fill('pending'),
+      );
       body.write('x');
       await pass(1000);
     }
@@ -80,7 +95,8 @@ onBothProtocols((setup) => {
     const { send } = await inMemory(t, setup, { handler: async ({ body }) => ({ body: await body.text() }) });
     const body = tap();
     const response = send('/', { method: 'POST', body });
-    for (let elapsedMs = 0; elapsedMs < HOUR_MS; elapsedMs += 50_000) await pass(50_000).then(() => body.write('x'));
+    for (let elapsedMs = 0; elapsedMs < HOUR_MS; elapsedMs += 50_000)
+      await pass(50_000).then(() => body.write('x'));
     body.end();
     assert.equal(await (await response).body.text(), 'x'.repeat(73));
   });

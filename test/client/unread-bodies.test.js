@@ -15,7 +15,11 @@ const LARGE = Buffer.alloc(1_000_000);
 
 onBothProtocols((setup) => {
   const narrow = (t, handler) =>
-    inMemory(t, setup, { handler, server: { maxConcurrentStreams: 1 }, client: { maxConnectionsPerOrigin: 1 } });
+    inMemory(t, setup, {
+      handler,
+      server: { maxConcurrentStreams: 1 },
+      client: { maxConnectionsPerOrigin: 1 },
+    });
 
   test('1,000 small responses that nobody touches free their connection unaided', async (t) => {
     const { send, links, client } = await narrow(t, () => ({ body: 'small' }));
@@ -74,7 +78,11 @@ onEverySetup((setup) => {
       for (let i = 0; i < 2; i++) console.log(await (await client.request('${server.url}')).body.text());
       process.on('exit', () => console.log(client.stats().connections));`;
     const options = { cwd: new URL('.', import.meta.url), timeout: 60_000 };
-    const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], options);
+    const { stdout } = await promisify(execFile)(
+      process.execPath,
+      ['--input-type=module', '-e', script],
+      options,
+    );
     assert.equal(stdout, 'ok\nok\n1\n');
   });
 });

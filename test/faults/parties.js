@@ -25,7 +25,18 @@ export function randomPlan(random, id) {
   const content = style === 'echo' || method === 'CONNECT' ? upload : randomContent(random);
   const expects = method !== 'CONNECT' && random.chance(0.15);
   const refusesExpect = expects && random.chance(0.3);
-  return { id, method, upload, style, status, content, expects, refusesExpect, timesSeen: 0, ending: undefined };
+  return {
+    id,
+    method,
+    upload,
+    style,
+    status,
+    content,
+    expects,
+    refusesExpect,
+    timesSeen: 0,
+    ending: undefined,
+  };
 }
 
 function maybeTrailers(run, name) {
@@ -176,7 +187,10 @@ export const pushReader = (run) => (push) => {
     const expected = run.plans[response.headers.get('x-id')]?.content;
     return readBody(run, 'pushed body', response.body, expected);
   };
-  push.response.then(read).catch(() => {}).then(run.busy('push'));
+  push.response
+    .then(read)
+    .catch(() => {})
+    .then(run.busy('push'));
   run.cancellers.push(push.cancel);
   run.point('onPush');
 };

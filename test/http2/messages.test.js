@@ -275,7 +275,7 @@ describe('the client', () => {
 
   test('sends an absolute target as its parts', async (t) => {
     for (const [method, target, expected] of [
-      ['GET', 'HTTPS://user@a.test:8/u/@12?q', ['https', 'a.test:8', '/u/@12?q']],
+      ['GET', 'HTTPS://a.test:8/u/@12?q', ['https', 'a.test:8', '/u/@12?q']],
       ['GET', 'http://a.test?q', ['http', 'a.test', '/?q']],
       ['OPTIONS', 'http://a.test', ['http', 'a.test', '*']],
       ['OPTIONS', '*', ['http', 'peer.test', '*']],

@@ -4,7 +4,12 @@ import { test } from 'node:test';
 import { assertFailed, inMemory, pass, settled, tap } from '../support/memory-setup.js';
 import { onBothProtocols, onEverySetup } from '../support/setups.js';
 
-const expecting = (body, options) => ({ method: 'POST', headers: { expect: '100-continue' }, body, ...options });
+const expecting = (body, options) => ({
+  method: 'POST',
+  headers: { expect: '100-continue' },
+  body,
+  ...options,
+});
 const echo = async ({ body }) => ({ body: await body.text() });
 
 onBothProtocols((setup) => {
@@ -23,7 +28,10 @@ onBothProtocols((setup) => {
   test('a reply that streams the request back is preceded by 100', async (t) => {
     const { send } = await inMemory(t, setup, { handler: ({ body }) => ({ body }) });
     const interim = [];
-    const response = await send('/', expecting('data', { onInformation: ({ status }) => interim.push(status) }));
+    const response = await send(
+      '/',
+      expecting('data', { onInformation: ({ status }) => interim.push(status) }),
+    );
     assert.deepEqual([interim, await response.body.text()], [[100], 'data']);
   });
 
@@ -56,7 +64,10 @@ onBothProtocols((setup) => {
     assert.equal(server.stats().completed, 2);
   });
 
-  for (const [ms, options] of [[1000, {}], [5000, { continueTimeoutMs: 5000 }]]) {
+  for (const [ms, options] of [
+    [1000, {}],
+    [5000, { continueTimeoutMs: 5000 }],
+  ]) {
     test(`after ${ms} ms of silence the body is sent anyway`, async (t) => {
       const { start } = await inMemory(t, setup);
       const body = tap();
@@ -82,8 +93,14 @@ onBothProtocols((setup) => {
     };
     const { send } = await inMemory(t, setup, { handler });
     const interim = [];
-    const response = await send('/', { onInformation: ({ status, headers }) => interim.push([status, headers.get('link')]) });
-    assert.deepEqual(interim, [[100, undefined], [103, '</a>'], [103, '</b>']]);
+    const response = await send('/', {
+      onInformation: ({ status, headers }) => interim.push([status, headers.get('link')]),
+    });
+    assert.deepEqual(interim, [
+      [100, undefined],
+      [103, '</a>'],
+      [103, '</b>'],
+    ]);
     assert.equal(response.headers.has('link'), false);
   });
 
@@ -101,7 +118,8 @@ onBothProtocols((setup) => {
     const { start, held } = await inMemory(t, setup);
     const result = start('/', { onInformation: assert.fail });
     await settled();
-    for (const status of [99, 101, 200, 102.5, '103']) assert.throws(() => held[0].inform(status), { code: 'INVALID_ARGUMENT' });
+    for (const status of [99, 101, 200, 102.5, '103'])
+      assert.throws(() => held[0].inform(status), { code: 'INVALID_ARGUMENT' });
     const body = tap();
     held[0].reply({ body });
     await settled();

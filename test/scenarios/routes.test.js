@@ -16,7 +16,10 @@ const credentials = { username: 'me', password: 'secret' };
 const withCredentials = (url) => url.replace('://', '://me:secret@');
 
 function echo({ authority, remoteAddress = 'none', headers, body }) {
-  return { headers: { authority, from: remoteAddress, leaked: headers.get('proxy-authorization') ?? 'no' }, body };
+  return {
+    headers: { authority, from: remoteAddress, leaked: headers.get('proxy-authorization') ?? 'no' },
+    body,
+  };
 }
 
 /** Two echoes, so that the connection is also used again. */
@@ -53,8 +56,14 @@ onEverySetup((setup) => {
       const proxy = await during(t, startHttpProxy({ tls, credentials }));
       const client = setup.client(t, { proxy: withCredentials(proxy.url), proxyTls: { ca } });
       await assertEchoes(setup, client, `${named(server)}/path`, '127.0.0.1');
-      const expected = setup === http1 ? Array(2).fill(`POST ${named(server)}/path`) : [`CONNECT origin.test:${server.port}`];
-      assert.deepEqual(proxy.seen.map(({ method, target }) => `${method} ${target}`), expected);
+      const expected =
+        setup === http1
+          ? Array(2).fill(`POST ${named(server)}/path`)
+          : [`CONNECT origin.test:${server.port}`];
+      assert.deepEqual(
+        proxy.seen.map(({ method, target }) => `${method} ${target}`),
+        expected,
+      );
     });
   }
 
@@ -69,14 +78,21 @@ onEverySetup((setup) => {
   test('a SOCKS5 proxy', async (t) => {
     const server = await setup.serve(t, echo);
     const proxy = await during(t, startSocksProxy({ credentials }));
-    await assertEchoes(setup, setup.client(t, { proxy: withCredentials(proxy.url) }), named(server), '127.0.0.1');
+    await assertEchoes(
+      setup,
+      setup.client(t, { proxy: withCredentials(proxy.url) }),
+      named(server),
+      '127.0.0.1',
+    );
     assert.deepEqual(proxy.seen, [{ host: 'origin.test', port: server.port, credentials }]);
   });
 });
 
 for (const setup of [http1Tls, http2Tls]) {
   test(`${setup.name}: a client certificate reaches the handler, and a client without one does not`, async (t) => {
-    const handler = ({ connection: { tls } }) => ({ body: `${tls.authorized} ${tls.getPeerCertificate().subject.CN}` });
+    const handler = ({ connection: { tls } }) => ({
+      body: `${tls.authorized} ${tls.getPeerCertificate().subject.CN}`,
+    });
     const server = await setup.serve(t, handler, { tls: { ...serverIdentity, ca, requestCert: true } });
     const response = await setup.client(t, { tls: { ca, ...clientIdentity } }).request(server.url);
     assert.equal(await response.body.text(), 'true Sluice test client');
@@ -87,7 +103,9 @@ for (const setup of [http1Tls, http2Tls]) {
   test(`${setup.name}: SNI picks the certificate, and a wrong one is refused`, async (t) => {
     const special = createSecureContext(issue({ names: ['special.invalid'] }));
     const SNICallback = (name, done) => done(null, name === 'special.invalid' ? special : undefined);
-    const server = await setup.serve(t, ({ connection }) => ({ body: connection.tls.servername }), { tls: { ...serverIdentity, SNICallback } });
+    const server = await setup.serve(t, ({ connection }) => ({ body: connection.tls.servername }), {
+      tls: { ...serverIdentity, SNICallback },
+    });
     const client = setup.client(t, { lookup: lookupOf('127.0.0.1') });
     const ask = async (host) => (await client.request(`https://${host}:${server.port}`)).body.text();
     for (const host of ['special.invalid', 'a.test']) assert.equal(await ask(host), host);

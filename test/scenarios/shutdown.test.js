@@ -3,7 +3,15 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { describe, test } from 'node:test';
 import { pendingDeadlines } from '#dist/engine/transport/deadline.js';
-import { assertFailed, assertFailsAfter, inMemory, pass, settled, tap, watch } from '../support/memory-setup.js';
+import {
+  assertFailed,
+  assertFailsAfter,
+  inMemory,
+  pass,
+  settled,
+  tap,
+  watch,
+} from '../support/memory-setup.js';
 import { http1, http1Tls, onBothProtocols } from '../support/setups.js';
 
 const never = () => new Promise(() => {});
@@ -94,11 +102,16 @@ onBothProtocols((setup) => {
     test('what is left after 10 s of grace is cut off, never ended', async (t) => {
       const source = tap();
       let signal;
-      const { server, send } = await inMemory(t, setup, { handler: (req) => (({ signal } = req), { body: source }) });
+      const { server, send } = await inMemory(t, setup, {
+        handler: (req) => (({ signal } = req), { body: source }),
+      });
       const text = watch((await send()).body.text());
       const closing = watch(server.close());
       await assertFailsAfter(10_000, text, { code: 'CONNECTION_CLOSED' });
-      assert.deepEqual([closing.state, signal.reason.code, source.closedBy.code], ['fulfilled', 'CLOSED', 'CLOSED']);
+      assert.deepEqual(
+        [closing.state, signal.reason.code, source.closedBy.code],
+        ['fulfilled', 'CLOSED', 'CLOSED'],
+      );
     });
 
     test('an immediate close does not wait for a handler, and closes its late reply', async (t) => {
@@ -115,7 +128,9 @@ onBothProtocols((setup) => {
 
     test('a handler can close its own server, and is still heard', async (t) => {
       let closing;
-      const { server, send } = await inMemory(t, setup, { handler: () => ((closing = server.close()), { body: 'bye' }) });
+      const { server, send } = await inMemory(t, setup, {
+        handler: () => ((closing = server.close()), { body: 'bye' }),
+      });
       assert.equal(await (await send()).body.text(), 'bye');
       await closing;
     });
@@ -136,14 +151,18 @@ onBothProtocols((setup) => {
 
   test('a bad graceMs is refused, and closes nothing', async (t) => {
     const { server, client, send } = await inMemory(t, setup, { handler: () => ({}) });
-    for (const party of [server, client]) await assert.rejects(party.close({ graceMs: -1 }), { message: /graceMs/ });
+    for (const party of [server, client])
+      await assert.rejects(party.close({ graceMs: -1 }), { message: /graceMs/ });
     assert.equal((await send()).status, 200);
   });
 });
 
 test('a TLS handshake that never begins does not hold up close', async (t) => {
   const { server, send } = await http1Tls.pair(t, () => ({ headers: { connection: 'close' } }));
-  const silent = net.connect(server.port, '127.0.0.1').on('error', () => {}).resume();
+  const silent = net
+    .connect(server.port, '127.0.0.1')
+    .on('error', () => {})
+    .resume();
   await once(silent, 'connect');
   await send();
   await Promise.all([server.close(), once(silent, 'close')]);

@@ -17,7 +17,9 @@ async function recording(t, setup, hooks) {
       requestReceived(head, given) {
         channel = given;
         if (callback('requestReceived')(head) === 'discard') return undefined;
-        const [consume, streamEnd, failed] = ['consume', 'streamEnd', 'consumerFailed'].map((name) => callback(name));
+        const [consume, streamEnd, failed] = ['consume', 'streamEnd', 'consumerFailed'].map((name) =>
+          callback(name),
+        );
         return { initCapacity: callback('initCapacity', Infinity), consume, streamEnd, failed };
       },
       responseCompleted: callback('responseCompleted'),
@@ -28,7 +30,14 @@ async function recording(t, setup, hooks) {
   return { calls, ...(await inMemory(t, setup, { exchanges })) };
 }
 
-const WHOLE = ['requestReceived', 'initCapacity', 'consume', 'streamEnd', 'responseCompleted', 'releaseResources'];
+const WHOLE = [
+  'requestReceived',
+  'initCapacity',
+  'consume',
+  'streamEnd',
+  'responseCompleted',
+  'releaseResources',
+];
 const POST = { method: 'POST', body: 'data' };
 const respond = (channel) => channel.respond({ body: 'ok' });
 
@@ -48,7 +57,10 @@ onBothProtocols((setup) => {
       assert.equal((await send('/', POST)).status, 500);
       const own = calls.filter((call) => !call.startsWith('consumerFailed'));
       assert.deepEqual(own, [...WHOLE.slice(0, index + 1), 'failed CALLBACK_FAILED', 'releaseResources']);
-      assert.deepEqual(server.errors.map(({ code }) => code), ['CALLBACK_FAILED']);
+      assert.deepEqual(
+        server.errors.map(({ code }) => code),
+        ['CALLBACK_FAILED'],
+      );
     });
   }
 
@@ -78,7 +90,8 @@ onBothProtocols((setup) => {
 
   test('of a response and one made by its own body function, only one is sent', async (t) => {
     const outer = tap();
-    const requestReceived = (channel) => channel.respond({ status: 201, body: () => (respond(channel), outer) });
+    const requestReceived = (channel) =>
+      channel.respond({ status: 201, body: () => (respond(channel), outer) });
     const { send } = await recording(t, setup, { requestReceived });
     for (let i = 0; i < 2; i++) assert.equal(await (await send('/', POST)).body.text(), 'ok');
     assert.equal(outer.closedBy.code, 'BODY_DISCARDED');

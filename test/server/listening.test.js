@@ -13,11 +13,17 @@ for (const setup of [http1, http1Tls]) {
     const { send, server } = await setup.pair(t, describeRequest);
     const ask = async (protocol) => (await send('/', { protocol })).body.text();
     const versions = ['1.1', '2', setup.secure ? '2' : '1.1'];
-    assert.deepEqual(await Promise.all(['http/1.1', 'h2', 'auto'].map(ask)), versions.map((version) => `${scheme} ${version}`));
+    assert.deepEqual(
+      await Promise.all(['http/1.1', 'h2', 'auto'].map(ask)),
+      versions.map((version) => `${scheme} ${version}`),
+    );
     assert.equal(server.url, `${scheme}://127.0.0.1:${server.port}`);
   });
 
-  for (const [protocol, other] of [['http/1.1', 'h2'], ['h2', 'http/1.1']]) {
+  for (const [protocol, other] of [
+    ['http/1.1', 'h2'],
+    ['h2', 'http/1.1'],
+  ]) {
     test(`a ${scheme} server held to ${protocol} does not serve ${other}`, async (t) => {
       const { send, server } = await setup.pair(t, describeRequest, { server: { protocol } });
       await assert.rejects(send('/', { protocol: other }), { name: 'HttpError' });
@@ -28,10 +34,16 @@ for (const setup of [http1, http1Tls]) {
 }
 
 test('a burst opens one TLS connection until ALPN has shown what the server speaks', async (t) => {
-  for (const [protocol, connections] of [['auto', 1], ['http/1.1', 10]]) {
+  for (const [protocol, connections] of [
+    ['auto', 1],
+    ['http/1.1', 10],
+  ]) {
     let arrived = 0;
     const handler = () => (arrived++, until(() => arrived === 10).then(() => ({})));
-    const { send, client } = await http1Tls.pair(t, handler, { server: { protocol }, client: { protocol: 'auto' } });
+    const { send, client } = await http1Tls.pair(t, handler, {
+      server: { protocol },
+      client: { protocol: 'auto' },
+    });
     const responses = Promise.all(Array.from({ length: 10 }, () => send()));
     assert.equal(client.stats().origins[0].connecting, 1);
     await responses;
@@ -59,7 +71,10 @@ test('the shared client needs no setting up', async (t) => {
 
 test('a port that is taken is named in the error', async (t) => {
   const { port } = await http1.serve(t, describeRequest);
-  await assert.rejects(serve({ port }, describeRequest), { code: 'LISTEN_FAILED', message: new RegExp(`${port}.*EADDRINUSE`) });
+  await assert.rejects(serve({ port }, describeRequest), {
+    code: 'LISTEN_FAILED',
+    message: new RegExp(`${port}.*EADDRINUSE`),
+  });
 });
 
 test('a bad server option is refused by name', async () => {

@@ -5,7 +5,12 @@ import { http1, onBothProtocols } from '../support/setups.js';
 
 const HOUR_MS = 3_600_000;
 const LARGE = Buffer.alloc(1_000_000);
-const PATIENT = { headTimeoutMs: Infinity, progressTimeoutMs: Infinity, idleTimeoutMs: Infinity, maxConnectionAgeMs: Infinity };
+const PATIENT = {
+  headTimeoutMs: Infinity,
+  progressTimeoutMs: Infinity,
+  idleTimeoutMs: Infinity,
+  maxConnectionAgeMs: Infinity,
+};
 
 /** Settles as the exchange does. */
 const failureOf = (request) => watch(request.outcome.then(({ error }) => error && Promise.reject(error)));
@@ -25,22 +30,38 @@ onBothProtocols((setup) => {
     await assertClosesAfter(30_000, server);
   });
 
-  for (const [ms, options] of [[75_000, {}], [100_000, { keepAliveTimeoutMs: 100_000 }]]) {
+  for (const [ms, options] of [
+    [75_000, {}],
+    [100_000, { keepAliveTimeoutMs: 100_000 }],
+  ]) {
     test(`an idle connection is closed after ${ms} ms`, async (t) => {
-      const { server, send } = await inMemory(t, setup, { handler: () => ({}), client: PATIENT, server: options });
+      const { server, send } = await inMemory(t, setup, {
+        handler: () => ({}),
+        client: PATIENT,
+        server: options,
+      });
       await send();
       await assertClosesAfter(ms, server);
     });
   }
 
-  for (const [ms, options] of [[60_000, {}], [2000, { progressTimeoutMs: 2000 }]]) {
+  for (const [ms, options] of [
+    [60_000, {}],
+    [2000, { progressTimeoutMs: 2000 }],
+  ]) {
     test(`an upload that stops gets 408 after ${ms} ms`, async (t) => {
       const { start, held, server } = await inMemory(t, setup, { server: options });
       const result = start('/', { method: 'POST', body: tap() });
       await settled();
-      await assertFailsAfter(ms, watch(held[0].body.text()), { code: 'PROGRESS_TIMEOUT', message: /progressTimeoutMs/ });
+      await assertFailsAfter(ms, watch(held[0].body.text()), {
+        code: 'PROGRESS_TIMEOUT',
+        message: /progressTimeoutMs/,
+      });
       assert.equal(result.value.status, 408);
-      assert.deepEqual(server.errors.map(({ code }) => code), ['PROGRESS_TIMEOUT']);
+      assert.deepEqual(
+        server.errors.map(({ code }) => code),
+        ['PROGRESS_TIMEOUT'],
+      );
     });
 
     test(`a client that stops reading is dropped after ${ms} ms`, async (t) => {

@@ -96,7 +96,11 @@ export function tap(first = 'x') {
  * Every origin leads to the one server. Without a `handler`, each request is put in `held` with a `reply` function.
  * `links` has both ends of each connection, and `dial(connect, address, signal)` may stand in the way of making one.
  */
-export async function inMemory(t, setup, { handler, exchanges, dial = (connect) => connect(), ...options } = {}) {
+export async function inMemory(
+  t,
+  setup,
+  { handler, exchanges, dial = (connect) => connect(), ...options } = {},
+) {
   const held = [];
   const links = [];
   const hold = (request) => {

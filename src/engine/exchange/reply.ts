@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { discardBody } from '../body/payload.js';
+import { agreedLength, discardBody } from '../body/payload.js';
 import type { OutgoingBody, Payload } from '../body/payload.js';
 import { opensTunnel } from '../message/heads.js';
 import type { ReceivedRequest } from '../message/heads.js';
@@ -48,7 +48,9 @@ export function checkedStatus(reply: Reply, request: ReceivedRequest): number {
 export function checkChosenProtocol(chosen: string | undefined, offered: string): void {
   const [names, offers] = [splitTokens(chosen ?? ''), splitTokens(offered)];
   if (names.length > 0 && names.every((name) => offers.includes(name))) return;
-  throw invalidArgument(`A 101 reply must have an Upgrade header that names what was offered: ${quote(offered)}`);
+  throw invalidArgument(
+    `A 101 reply must have an Upgrade header that names what was offered: ${quote(offered)}`,
+  );
 }
 
 /** HEAD and 304 may state the length of the body that they leave out (RFC 9110 8.6). */
@@ -58,7 +60,7 @@ export function lengthToAnnounce(
   payload: Payload,
 ): number | undefined {
   if (status === 204) return undefined;
-  return fields.length ?? (status === 304 ? undefined : payload.length || undefined);
+  return status === 304 || !payload.length ? fields.length : agreedLength(fields.length, payload);
 }
 
 /** The reply to a failure. It tells the client the cause only when the fault is the client's. */
