@@ -13,10 +13,14 @@ export type {
   RequestOptions,
   Send,
 } from './engine/client/options.js';
-export type { OriginStats } from './engine/client/origin-pool.js';
 export type { ClientResponse } from './engine/client/response.js';
 export type { ClientExchangeHandler, OutgoingRequest, Progress } from './engine/exchange/client-side.js';
-export type { ExchangeInfo, WaitingFor } from './engine/exchange/diagnostics.js';
+export type {
+  DiagnosticEvents,
+  ExchangeInfo,
+  OriginStats,
+  WaitingFor,
+} from './engine/exchange/diagnostics.js';
 export type { CloseOptions, Stats } from './engine/exchange/ledger.js';
 export type { Reply } from './engine/exchange/server-exchange.js';
 export type { ConnectionInfo } from './engine/exchange/server-side.js';

@@ -6,7 +6,7 @@ import type {
   OutgoingRequest,
   ResponseCallbacks,
 } from '../exchange/client-side.js';
-import type { WaitingFor } from '../exchange/diagnostics.js';
+import type { OriginStats, WaitingFor } from '../exchange/diagnostics.js';
 import { Ledger } from '../exchange/ledger.js';
 import type { CloseOptions, Stats } from '../exchange/ledger.js';
 import { CLIENT_DEFAULTS, checkCallback, checkedProtocol, resolveLimits } from '../exchange/limits.js';
@@ -17,7 +17,6 @@ import type { Endpoint } from '../transport/dial/dialler.js';
 import { failOnAbort } from './abort-watch.js';
 import { timeoutsFor } from './options.js';
 import type { ClientOptions, ExecuteOptions, Interceptor, RequestOptions, Send } from './options.js';
-import type { OriginStats } from './origin-pool.js';
 import { Pool } from './pool.js';
 import { locate, prepareRequest } from './prepare-request.js';
 import type { AddressedRequest } from './prepare-request.js';

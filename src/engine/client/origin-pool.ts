@@ -1,6 +1,7 @@
 import type { ClientExchange } from '../exchange/client-exchange.js';
 import type { ClientConnection, ClientContext, ExchangeQueue } from '../exchange/client-side.js';
 import { channels } from '../exchange/diagnostics.js';
+import type { OriginStats } from '../exchange/diagnostics.js';
 import { HttpError } from '../message/http-error.js';
 import { Deadline, now } from '../transport/deadline.js';
 import type { Dialler, Endpoint } from '../transport/dial/dialler.js';
@@ -12,20 +13,6 @@ import { WaitQueue } from './wait-queue.js';
 import type { Waiter } from './wait-queue.js';
 import { checkWaiters, connectTimeout } from './wait-timeouts.js';
 import type { Prospects } from './wait-timeouts.js';
-
-/** One origin's share of the pool. */
-export interface OriginStats {
-  readonly origin: string;
-  readonly connections: number;
-  /** Of those, the ones with no exchange. */
-  readonly idle: number;
-  readonly connecting: number;
-  /** Exchanges on the connections. */
-  readonly active: number;
-  readonly queued: number;
-  /** As HTTP/2 has measured it. */
-  readonly roundTripMs: number | undefined;
-}
 
 /** The limits that all origins share, as one of them sees them. */
 export interface PoolTotals {

@@ -20,6 +20,7 @@ import { tellOutcome } from './tell-outcome.js';
 /** An exchange as the client sees it, through however many attempts it takes. */
 export class ClientExchange extends Exchange<ClientStream> {
   readonly startedAt = now();
+  connectionId: number | undefined = undefined;
   queue: ExchangeQueue | undefined = undefined;
   unwatchSignal: (() => void) | undefined = undefined;
   /** Its place in the queue, while it waits there. */
@@ -105,6 +106,7 @@ export class ClientExchange extends Exchange<ClientStream> {
     const isPlain = isWhole(content) && this.trailers === undefined && !expectsContinue;
     const inline = isPlain && stream.canSendWhole(content.length) ? content : undefined;
     this.stream = stream;
+    this.connectionId = stream.connectionId;
     this.isHeldForContinue = expectsContinue;
     if (inline !== undefined) this.bytesSent = inline.length;
     if (channels.head.hasSubscribers) this.publishHead('sent', undefined, request.fields.list);
@@ -116,6 +118,7 @@ export class ClientExchange extends Exchange<ClientStream> {
   /** For a pushed response, which has no request to send. */
   adopt(stream: ClientStream): number {
     this.stream = stream;
+    this.connectionId = stream.connectionId;
     this.outputState = 'sent';
     this.processed = 'yes';
     return this.startClock();

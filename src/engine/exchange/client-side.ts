@@ -116,6 +116,7 @@ export interface ClientConnection extends Connection {
 }
 
 export interface ClientStream extends Stream {
+  readonly connectionId: number;
   /** Whether the server may come to see any of the request. */
   readonly mayHaveBeenSent: boolean;
   /** With an inline body, calls the exchange's `outputSent`. */

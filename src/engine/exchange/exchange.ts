@@ -67,6 +67,7 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
     ledger.exchangeOpened();
   }
 
+  abstract readonly connectionId: number | undefined;
   abstract get requestLine(): RequestLine;
   abstract get waitingFor(): WaitingFor;
   /** Fails it if something is overdue, and returns when to look again. */
@@ -98,10 +99,11 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
   }
 
   info(): ExchangeInfo {
-    const { id, waitingFor, bytesReceived, bytesSent, bytesBuffered, error } = this;
+    const { id, connectionId, waitingFor, bytesReceived, bytesSent, bytesBuffered, error } = this;
     const { method, scheme, authority, target } = this.requestLine;
     const request = {
       role: this.ledger.role,
+      connectionId,
       method,
       scheme,
       authority,

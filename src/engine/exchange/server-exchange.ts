@@ -60,6 +60,10 @@ export class ServerExchange extends Exchange<ServerStream> {
     if (!hasBody) this.inputState = 'ended';
   }
 
+  get connectionId(): number {
+    return this.connection.id;
+  }
+
   get requestLine(): ReceivedRequest {
     return this.head;
   }
@@ -236,6 +240,7 @@ export class ServerExchange extends Exchange<ServerStream> {
     const inline = stream.canSendWhole(body.length) ? body : '';
     this.status = status;
     this.bytesSent = inline.length;
+    if (channels.head.hasSubscribers) this.publishHead('sent', status, fields.list);
     stream.sendResponse(status, fields, this.head.method === 'HEAD' ? undefined : inline.length, inline);
     this.releaseStream();
   }
@@ -277,6 +282,7 @@ export class ServerExchange extends Exchange<ServerStream> {
   ): void {
     if (status === 101) checkChosenProtocol(fields.upgrade, this.head.upgrade!);
     this.status = status;
+    if (channels.head.hasSubscribers) this.publishHead('sent', status, fields.list);
     const socket = this.switchToTunnel(fields);
     // Either side failing destroys the other, which is all there is to do about it.
     if (typeof tunnel !== 'function') return void pipeline(socket, tunnel, socket, () => {});

@@ -24,6 +24,10 @@ export class Http1ClientStream implements ClientStream {
     this.startOffset = connection.transport.outputOffset;
   }
 
+  get connectionId(): number {
+    return this.connection.id;
+  }
+
   get room(): number {
     return this.connection.transport.room;
   }

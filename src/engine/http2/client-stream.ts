@@ -28,6 +28,10 @@ export class Http2ClientStream extends Http2Stream<ClientExchange> implements Cl
     if (id % 2 === 0) this.local = 'ended';
   }
 
+  get connectionId(): number {
+    return this.connection.id;
+  }
+
   sendRequest(request: PreparedRequest, length: number | undefined, inline: InlineBody): void {
     const { method, fields } = request;
     const { writer } = this.connection;
