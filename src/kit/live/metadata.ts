@@ -22,9 +22,15 @@ export function encodeMetadata(title: string, url: string | undefined): Uint8Arr
   return block;
 }
 
-/** The format has no escapes, so a quote that could close the value, or open another, becomes a look-alike. */
+/**
+ * The format has no escapes, so a quote that could close the value, or open another, becomes a look-alike.
+ * A leading semicolon is kept apart from the opening quote, for the same reason.
+ */
 function inert(text: string, safeQuote: string): string {
-  return text.replace(/\p{Cc}/gu, ' ').replace(/'(?=;)|(?<==)'/g, safeQuote);
+  return text
+    .replace(/\p{Cc}/gu, ' ')
+    .replace(/'(?=;)|(?<==)'/g, safeQuote)
+    .replace(/^;/, ' ;');
 }
 
 /** Reads the text of a block. A value may hold `';`, so it ends only where another field or the text does. */

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { tooSlow } from '../live/feed.js';
 import { encodeEvent } from './encoder.js';
 import { EventLog } from './event-log.js';
@@ -11,10 +11,12 @@ import type { Audience, Subscriber } from './subscriber.js';
 
 /** One turn's events go out as one chunk. Beyond this much, the publisher is asked to let the sockets work. */
 const MAX_BATCH_BYTES = 16 * 1024;
+const SUBSCRIBERS_PER_REST_MS = 1000;
 
 /** Passes a log's new bytes to its subscribers, and deals with those that fall behind. */
 export class FanOut implements EventSink, Audience {
   log!: EventLog;
+  deliveredUpTo = 0;
   isClosed = false;
   dropped = 0;
   skips = 0;
@@ -23,8 +25,7 @@ export class FanOut implements EventSink, Audience {
   private readonly early = new Map<Subscriber, { id: string; readsLeft: number }>();
   private readonly heartbeat: Heartbeat;
   private readonly batchBytes: number;
-  private deliveredUpTo = 0;
-  private nextDelivery: Promise<void> | undefined = undefined;
+  private delivering: Promise<void> | undefined = undefined;
 
   constructor(
     private readonly limits: LogLimits & { readonly maxLagBytes: number },
@@ -88,14 +89,27 @@ export class FanOut implements EventSink, Audience {
       this.early.delete(subscriber);
       subscriber.follow(this.log.ring.end);
     }
-    this.nextDelivery ??= nextTurn().then(() => {
-      this.nextDelivery = undefined;
-      if (this.deliveredUpTo < this.log.ring.end) this.deliver();
-    });
+    this.delivering ??= this.deliverUntilIdle();
     if (this.log.ring.end - this.deliveredUpTo < this.batchBytes) return undefined;
     // At once, so that the limits hold even against a publisher that never yields.
     this.deliver();
     return nextTurn();
+  }
+
+  /**
+   * A delivery costs a system call for each subscriber, however few its bytes. So after one to a large audience
+   * the hub rests for a small part of the time that it took, and the events of that time share the next.
+   */
+  private async deliverUntilIdle(): Promise<void> {
+    await nextTurn();
+    while (this.deliveredUpTo < this.log.ring.end) {
+      this.deliver();
+      // The sockets are written in this turn, and the rest begins after it.
+      await nextTurn();
+      const restMs = Math.floor(this.subscribers.size / SUBSCRIBERS_PER_REST_MS);
+      if (restMs > 0) await sleep(restMs);
+    }
+    this.delivering = undefined;
   }
 
   private deliver(): void {

@@ -9,6 +9,8 @@ export type LagPolicy = 'disconnect' | 'skip';
 /** What a subscriber needs of its hub. */
 export interface Audience {
   readonly log: EventLog;
+  /** Bytes beyond this offset wait for the next delivery. */
+  readonly deliveredUpTo: number;
   readonly isClosed: boolean;
   remove(subscriber: Subscriber): void;
 }
@@ -93,8 +95,9 @@ export class Subscriber extends Feed {
       if (missed > 0) this.sendOwn(encodeGap({ reason: 'slow', missed }, newest.id));
       this.follow(newest.offset);
     }
-    if (this.place !== 'following' || this.position === ring.end) return undefined;
-    const chunk = ring.read(this.position, Math.min(ring.end, this.position + room));
+    const end = Math.max(this.audience.deliveredUpTo, this.joinedAt);
+    if (this.place !== 'following' || this.position >= end) return undefined;
+    const chunk = ring.read(this.position, Math.min(end, this.position + room));
     this.position += chunk.length;
     return chunk;
   }

@@ -1,0 +1,216 @@
+import assert from 'node:assert/strict';
+import { execFile, fork } from 'node:child_process';
+import { once } from 'node:events';
+import net from 'node:net';
+import { test } from 'node:test';
+import { promisify } from 'node:util';
+import { EventHub, readEvents } from 'sluice-http/sse';
+import { startRedis } from '../support/daemons.js';
+import { tcpServer } from '../support/dialling.js';
+import { deferred, until } from '../support/events.js';
+import { Receiver, dataOf, parseEvents, requestWith, take } from '../support/feeds.js';
+import { requireProgram } from '../support/peers.js';
+import { onBothProtocols } from '../support/setups.js';
+
+const key = 'news';
+
+async function redisCli({ port }, ...command) {
+  const args = ['-h', '127.0.0.1', '-p', String(port), ...command];
+  return (await promisify(execFile)(requireProgram('redis-cli', 'redis-tools'), args)).stdout.trimEnd();
+}
+
+/** A path to Redis that can be `'up'`, `'down'` (connections are closed) or `'silent'` (bytes vanish). */
+async function startPath(t, redis) {
+  const sockets = new Set();
+  let state = 'up';
+  const { port } = await tcpServer(t, (near) => {
+    if (state === 'down') return near.destroy();
+    const far = net.connect(redis.port, '127.0.0.1');
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      sockets.add(from);
+      from.on('data', (chunk) => state === 'up' && to.write(chunk));
+      for (const ending of ['error', 'end', 'close']) from.on(ending, () => to.destroy());
+    }
+  });
+  function set(next) {
+    state = next;
+    if (state === 'down') for (const socket of sockets) socket.destroy();
+  }
+  return { url: `redis://127.0.0.1:${port}`, set };
+}
+
+async function openHub(t, { url }, options) {
+  const errors = [];
+  const hub = await EventHub.onRedis({ url, key, onError: (error) => errors.push(error), ...options });
+  t.after(() => hub.close());
+  return Object.assign(hub, { errors });
+}
+
+/** Subscribes, and returns a function that waits for a number of events. */
+function watch(hub, id) {
+  const receiver = new Receiver(hub.subscribe(requestWith({ 'last-event-id': id })));
+  return async (count) => {
+    await until(() => parseEvents(receiver.bytes).length >= count);
+    return parseEvents(receiver.bytes);
+  };
+}
+
+onBothProtocols((setup) => {
+  test('two processes agree on ids and order, through an outage of one', async (t) => {
+    const redis = await startRedis(t);
+    const path = await startPath(t, redis);
+    const client = setup.client(t);
+    async function startProcess({ url }) {
+      const child = fork(new URL('../support/hub-process.js', import.meta.url), [
+        JSON.stringify({ url, key }),
+      ]);
+      t.after(() => child.kill('SIGKILL'));
+      const [server] = await once(child, 'message');
+      const post = (body) => client.request(server.url, { method: 'POST', body });
+      const read = (lastEventId, onOpen) =>
+        readEvents(server.url, { client, lastEventId, onOpen, reconnect: false });
+      return { child, post, read, publish: async (body) => (await post(body)).body.text() };
+    }
+    const [a, b] = await Promise.all([redis, path].map(startProcess));
+    const [fromA, fromB] = [a.read('0-0'), b.read('0-0')];
+
+    const ids = await Promise.all(Array.from({ length: 40 }, (_, i) => (i % 2 ? a : b).publish(`é\n${i}`)));
+    const events = await take(fromA, 40);
+    assert.deepEqual(await take(fromB, 40), events);
+    assert.deepEqual(
+      new Map(events.map(({ id, data }) => [id, data])),
+      new Map(ids.map((id, i) => [id, `é\n${i}`])),
+    );
+
+    path.set('down');
+    assert.deepEqual((await once(b.child, 'message'))[0], { code: 'REDIS_FAILED' });
+    assert.equal((await b.post('refused')).status, 503);
+    const first = await a.publish('one');
+    await a.publish('two');
+    // A client moves to the process that has not yet heard of its last event.
+    const opened = deferred();
+    const moved = take(b.read(first, opened.resolve), 2);
+    await opened.promise;
+
+    path.set('up');
+    await b.publish('three');
+    const later = await take(fromA, 3);
+    assert.deepEqual(dataOf(later), ['one', 'two', 'three']);
+    assert.deepEqual(await take(fromB, 3), later);
+    assert.deepEqual(await moved, later.slice(1));
+
+    for (const { child } of [a, b]) {
+      child.disconnect();
+      assert.deepEqual(await once(child, 'exit'), [0, null], 'a closed hub lets its process end');
+    }
+  });
+});
+
+test('format version 1 is written and read as documented', async (t) => {
+  const redis = await startRedis(t);
+  await redisCli(redis, 'XADD', key, '5-0', 'v', '1', 'prev', '0-0', 'event', '', 'data', 'old');
+  await redisCli(
+    redis,
+    'XADD',
+    key,
+    '6-0',
+    'data',
+    'a\nb',
+    'v',
+    '1',
+    'prev',
+    '5-0',
+    'event',
+    'e',
+    'extra',
+    'x',
+  );
+  const hub = await openHub(t, redis, { maxStoredEvents: 1 });
+  const [resumed, fresh] = [watch(hub, '5-0'), watch(hub)];
+  const id = await hub.publish({ event: 'n', data: 'new' });
+  const newest = { event: 'n', data: 'new', id };
+  assert.deepEqual(await resumed(2), [{ event: 'e', data: 'a\nb', id: '6-0' }, newest]);
+  assert.deepEqual(await fresh(1), [newest]);
+  const stored = await redisCli(redis, 'XRANGE', key, '-', '+');
+  assert.deepEqual(stored.split('\n'), [id, 'v', '1', 'prev', '6-0', 'event', 'n', 'data', 'new']);
+});
+
+test('an entry that cannot be read is a gap, and a hub does not start on another version', async (t) => {
+  const redis = await startRedis(t);
+  const hub = await openHub(t, redis);
+  const events = watch(hub);
+  await redisCli(redis, 'XADD', key, '1-0', 'v', '1', 'prev', '0-0', 'event', 'a\nid: 9', 'data', 'x');
+  await redisCli(redis, 'XADD', key, '2-0', 'v', '2', 'prev', '1-0', 'data', 'x');
+  await assert.rejects(openHub(t, redis), { code: 'UNREADABLE_HISTORY', message: /version "2"/ });
+  await hub.publish('fine');
+  assert.deepEqual(
+    (await events(3)).map(({ event }) => event),
+    ['gap', 'gap', 'message'],
+  );
+  assert.deepEqual(
+    hub.errors.map(({ code }) => code),
+    ['UNREADABLE_HISTORY', 'UNREADABLE_HISTORY'],
+  );
+});
+
+test('a silent path is found out, and events trimmed meanwhile are a gap', async (t) => {
+  const redis = await startRedis(t);
+  const path = await startPath(t, redis);
+  const [hub, other] = [
+    await openHub(t, path, { timeoutMs: 1000 }),
+    await openHub(t, redis, { maxStoredEvents: 1 }),
+  ];
+  const events = watch(hub);
+  await hub.publish('a');
+  await events(1);
+  path.set('silent');
+  for (const data of 'bc') await other.publish(data);
+  await assert.rejects(hub.publish('unsure'), {
+    code: 'REDIS_FAILED',
+    processed: 'maybe',
+    message: /timeoutMs/,
+  });
+  await until(() => hub.errors.length > 0);
+  path.set('up');
+  assert.deepEqual(dataOf(await events(3)), ['a', '{"reason":"lost"}', 'c']);
+  assert.equal(hub.errors.length, 1);
+});
+
+test('a Redis that restarts empty is a gap, and an id that never comes is another', async (t) => {
+  const redis = await startRedis(t);
+  const hub = await openHub(t, redis);
+  const events = watch(hub);
+  await hub.publish('before');
+  await events(1);
+  await redis.stop();
+  await startRedis(t, redis.port);
+  await hub.publish('after');
+  assert.deepEqual(dataOf(await events(3)), ['before', '{"reason":"lost"}', 'after']);
+  assert.deepEqual(dataOf(await watch(hub, '99999999999999-0')(1)), ['{"reason":"unknown-id"}']);
+});
+
+test('waiting events are bounded, keep their order, and are stored before close ends', async (t) => {
+  const redis = await startRedis(t);
+  const hub = await openHub(t, redis, { maxPendingEvents: 600 });
+  const sent = Array.from({ length: 600 }, (_, i) => String(i));
+  const publishing = Promise.all(sent.map((data) => hub.publish(data)));
+  await assert.rejects(hub.publish('more'), { code: 'REDIS_BUSY', message: /maxPendingEvents/ });
+  await hub.close();
+  await publishing;
+  assert.deepEqual(dataOf(await watch(await openHub(t, redis), '0-0')(600)), sent);
+});
+
+test('a hub that cannot start says why, and keeps the password to itself', async (t) => {
+  const redis = await startRedis(t);
+  await redisCli(redis, 'SET', key, 'text');
+  await assert.rejects(openHub(t, redis), { code: 'REDIS_FAILED', message: /WRONGTYPE/ });
+  await redisCli(redis, 'CONFIG', 'SET', 'requirepass', 'right');
+  const url = redis.url.replace('//', '//:secret@');
+  await assert.rejects(openHub(t, { url }), { message: /^(?!.*secret).*WRONGPASS/ });
+  await assert.rejects(openHub(t, { url: url.replace('redis', 'http') }), {
+    message: /^url must be a redis(?!.*secret)/,
+  });
+});
