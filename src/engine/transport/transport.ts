@@ -32,7 +32,7 @@ type OwnedSocket = Duplex & { [READ_TARGET]: Transport };
 // One immediate writes for all connections, which measures faster than writing at once.
 let awaitingFlush: Transport[] = [];
 
-let lastReader: Transport | undefined;
+let lastRead: Duplex | undefined;
 
 function flushAll(): void {
   const transports = awaitingFlush;
@@ -172,7 +172,7 @@ export class Transport implements DeadlineOwner, ReadTarget {
   destroy(cause?: Error): void {
     if (this.state === 'closed') return;
     this.state = 'closed';
-    if (lastReader === this) lastReader = undefined;
+    if (lastRead === this.socket) lastRead = undefined;
     this.deadline.clear();
     this.outbox.take();
     this.socket.destroy();
@@ -210,9 +210,8 @@ export class Transport implements DeadlineOwner, ReadTarget {
 
   /** A connection that has the process to itself has nothing to batch with, so its answer goes out at once. */
   receiveSmall(chunk: Buffer): void {
-    const isAlone = lastReader === this && awaitingFlush.length === 0;
-    // eslint-disable-next-line @typescript-eslint/no-this-alias -- identity is what is compared
-    lastReader = this;
+    const isAlone = lastRead === this.socket && awaitingFlush.length === 0;
+    lastRead = this.socket;
     if (!isAlone || this.flushIsQueued) return this.receive(chunk);
     this.flushIsQueued = true;
     this.receive(chunk);
