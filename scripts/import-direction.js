@@ -27,10 +27,13 @@ function objection(importer, specifier) {
   if (!specifier.startsWith('.')) return undefined;
   const path = pathInSource(importer);
   const from = layerOf(path);
-  const to = layerOf(pathInSource(resolve(dirname(importer), specifier)));
+  const target = pathInSource(resolve(dirname(importer), specifier));
+  const to = layerOf(target);
   if (from === undefined || to === undefined) return 'Every source file belongs to a layer.';
   if (from === to) return undefined;
   if (rankOf(to) >= rankOf(from)) return `${from} may not import ${to}.`;
+  // A blocking handler cannot await `Body.text`, and must still decode exactly as it does.
+  if (path.startsWith('kit/workers/') && target === 'engine/body/decode-text.js') return undefined;
   // kit/wire is the one folder whose job is to publish engine parts.
   const isOutsideEngine = rankOf(from) > rankOf('index') && !path.startsWith('kit/wire/');
   return isOutsideEngine && to.startsWith('engine/') ? `${from} uses the public API only.` : undefined;
