@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import os from 'node:os';
 import { parseArgs } from 'node:util';
-import { resolveNode } from './harness/node-binary.js';
+import { resolveNode } from '../scripts/node-binary.js';
 import { formatScenario, formatTotals } from './harness/report.js';
 import { contendersOf, runScenario } from './harness/rounds.js';
 import { summarise } from './harness/summary.js';

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 
 const SOURCE = fileURLToPath(new URL('../src', import.meta.url));
 const STOCK_STACK = /^((node:)?(http|https|http2)|undici)(\/|$)/;
+const THIS_PACKAGE = /^(#|sluice-http(\/|$))/;
 
 // Lowest first. A layer may import the rows above its own, but not its neighbours in a row.
 const LAYERS = [
@@ -19,11 +20,12 @@ const LAYERS = [
 ];
 
 const pathInSource = (file) => relative(SOURCE, file).split(sep).join('/');
-const layerOf = (path) => LAYERS.flat().find((layer) => path.startsWith(layer));
+const layerOf = (path) => LAYERS.flat().find((layer) => new RegExp(`^${layer}[/.]`).test(path));
 const rankOf = (layer) => LAYERS.findIndex((row) => row.includes(layer));
 
 function objection(importer, specifier) {
   if (STOCK_STACK.test(specifier)) return `Sluice runs on its own engines, not on ${specifier}.`;
+  if (THIS_PACKAGE.test(specifier)) return 'Source files import each other by relative path.';
   if (!specifier.startsWith('.')) return undefined;
   const path = pathInSource(importer);
   const from = layerOf(path);
@@ -49,6 +51,7 @@ export const importDirection = {
     return {
       ImportDeclaration: check,
       ImportExpression: check,
+      TSImportType: check,
       ExportAllDeclaration: check,
       ExportNamedDeclaration: check,
     };

@@ -1,4 +1,4 @@
-// Finds the Node that the contenders run on.
+// Finds the Node that the tests or the benchmark run on.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync } from 'node:fs';
 import path from 'node:path';
@@ -11,7 +11,7 @@ export function resolveNode(pathOrVersion = process.execPath) {
   }
   // This is the package that npm's `node` fetches in its install script; naming it spares us the script.
   const name = `node-${process.platform}-${process.arch}`;
-  const cache = path.join(import.meta.dirname, '../../node_modules/.cache', `node-${pathOrVersion}`);
+  const cache = path.join(import.meta.dirname, '../node_modules/.cache', `node-${pathOrVersion}`);
   const binary = path.join(cache, 'node_modules', name, 'bin/node');
   if (!existsSync(binary)) {
     mkdirSync(cache, { recursive: true });

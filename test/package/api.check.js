@@ -1,0 +1,44 @@
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { renderReport } from '../../scripts/api/render.js';
+import { faultsOf, readSurface } from '../../scripts/api/surface.js';
+import { ROOT, folderWith } from './support.js';
+
+const surface = readSurface(ROOT);
+
+test('api-report.md is current (if the change is meant, run `npm run api` and commit the result)', async () => {
+  assert.equal(await renderReport(surface), readFileSync(path.join(ROOT, 'api-report.md'), 'utf8'));
+});
+
+test('every export has a doc comment, and none uses any', () => {
+  assert.deepEqual(faultsOf(surface), []);
+});
+
+test('the report follows references, leaves out what is private, and finds both faults', async () => {
+  const sample = readSurface(
+    folderWith({
+      'package.json': JSON.stringify({ name: 'sample', type: 'module', exports: { './a': './a.js' } }),
+      'a.d.ts': `export { Thing, bare as renamed } from './b.js';`,
+      'b.d.ts': `
+        /** Documented. */
+        export declare class Thing { private secret; private constructor(); open(): import('./c.js').Near; }
+        // Not a doc comment.
+        export declare function bare(): void;
+        export interface Unreached { loose: any }`,
+      'c.d.ts': `export type Near = keyof typeof FAR; declare const FAR: Map<string, any>; export {};`,
+    }),
+  );
+  assert.deepEqual(faultsOf(sample), ['sample/a: renamed has no doc comment', 'sample/a: FAR uses any']);
+  assert.deepEqual((await renderReport(sample)).split('```ts')[1].split(/\n+/).slice(1, -2), [
+    '// Exported as renamed.',
+    'export function bare(): void;',
+    'export class Thing {',
+    '  private constructor();',
+    "  open(): import('./c.js').Near;",
+    '}',
+    'const FAR: Map<string, any>;',
+    'type Near = keyof typeof FAR;',
+  ]);
+});

@@ -1,0 +1,129 @@
+// What a user gets from `npm pack`.
+import assert from 'node:assert/strict';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { serve } from 'sluice-http';
+import { entryPointsOf } from '../../scripts/api/surface.js';
+import { ROOT, folderWith, projectWith, run, tool } from './support.js';
+
+const SPECIFIERS = [...entryPointsOf(ROOT).keys()];
+
+// Without scripts, which would rebuild dist/ under the other checks. git-url.check.js covers building.
+const packFolder = folderWith();
+const report = await run(ROOT, 'npm', 'pack', '--json', '--ignore-scripts', '--pack-destination', packFolder);
+const [{ filename, files }] = JSON.parse(report);
+const tarball = path.join(packFolder, filename);
+const project = await projectWith(tarball);
+const node = (...args) => run(project, process.execPath, ...args);
+
+test('publint has no complaint', async () => {
+  await run(ROOT, tool('publint'), 'run', tarball, '--strict');
+});
+
+test('are-the-types-wrong has no complaint', async () => {
+  // That rule says that require() cannot load a module. It can since Node 20.19, as the checks below show.
+  await run(ROOT, tool('attw'), tarball, '--ignore-rules', 'cjs-resolves-to-esm');
+});
+
+test('it holds the code, the sources that its maps name, the manual, and nothing else', () => {
+  const paths = new Set(files.map((file) => file.path));
+  const required = ['package.json', 'README.md', 'LICENSE'];
+  const sourceOf = (built) => built.replace(/^dist(.*)\.(?:js|d\.ts)(?:\.map)?$/, 'src$1.ts');
+  const isNeeded = (name) =>
+    name.startsWith('dist/')
+      ? sourceOf(name) !== name && paths.has(sourceOf(name))
+      : required.includes(name) || /^(?:src\/.*\.ts|docs\/.*\.md)$/.test(name);
+  assert.deepEqual(
+    [...paths].filter((name) => !isNeeded(name)),
+    [],
+  );
+  assert.deepEqual(
+    required.filter((name) => !paths.has(name)),
+    [],
+  );
+});
+
+test('nothing that it installs has an install script', () => {
+  const { packages } = JSON.parse(readFileSync(path.join(project, 'package-lock.json'), 'utf8'));
+  assert.ok('node_modules/piscina' in packages);
+  assert.deepEqual(
+    Object.keys(packages).filter((name) => packages[name].hasInstallScript),
+    [],
+  );
+});
+
+test('it serves a request on both protocols', async () => {
+  assert.equal(await node('echo.mjs'), '1.1 hello\n2 hello\n');
+});
+
+test('a handler runs on a worker', async () => {
+  assert.equal(await node('worker.mjs'), 'hello from a worker\n');
+});
+
+test('the sluice command fetches a page', async (t) => {
+  const server = await serve({ port: 0 }, () => ({ body: 'hello' }));
+  t.after(() => server.close());
+  assert.equal(await run(project, 'node_modules/.bin/sluice', 'get', server.url), 'hello');
+});
+
+test('redis is not installed, and the one feature that needs it says so', async () => {
+  assert.ok(!existsSync(path.join(project, 'node_modules/redis')));
+  assert.match(await node('hub-without-redis.mjs'), /npm install redis/);
+});
+
+for (const specifier of SPECIFIERS) {
+  test(`${specifier} is the same by require() and by import`, async () => {
+    const names = Object.keys(await import(specifier));
+    assert.notEqual(names.length, 0);
+    assert.deepEqual(JSON.parse(await node('exports.cjs', specifier)), { required: names, shared: names });
+  });
+}
+
+test('importing the root loads no kit module and no dependency', async () => {
+  const beyondEngine = async (specifier) =>
+    (await node('loaded-files.mjs', specifier))
+      .split('\n')
+      .filter((url) => /\/node_modules\/(?!sluice-http\/dist\/(?:index\.js|engine\/))/.test(url));
+  assert.deepEqual(await beyondEngine('sluice-http'), []);
+  assert.match(String(await beyondEngine('sluice-http/files')), /dist\/kit\/files\//);
+  assert.match(String(await beyondEngine('sluice-http/files')), /node_modules\/mime-types\//);
+});
+
+const TYPESCRIPT_USERS = {
+  'a module and a CommonJS file under nodenext': {
+    files: ['user.mts', 'user.cts'],
+    compilerOptions: { module: 'nodenext' },
+  },
+  'CommonJS with the DOM types, under the resolution that ignores exports': {
+    files: ['user.ts'],
+    compilerOptions: {
+      module: 'commonjs',
+      moduleResolution: 'node10',
+      ignoreDeprecations: '6.0',
+      lib: ['es2023', 'dom'],
+    },
+  },
+};
+
+for (const [name, config] of Object.entries(TYPESCRIPT_USERS)) {
+  test(`the declarations are whole for ${name}`, async () => {
+    const source = `${SPECIFIERS.map((specifier, index) => `export * as entry${index} from '${specifier}';`).join('\n')}
+      import { serve } from 'sluice-http';
+      import { Router } from 'sluice-http/router';
+      // @ts-expect-error The pattern has no such parameter.
+      void serve({}, new Router().get('/{id}', (_, { other }) => ({ body: other })).handler);`;
+    for (const file of config.files) writeFileSync(path.join(project, file), source);
+    const compilerOptions = {
+      strict: true,
+      noEmit: true,
+      skipDefaultLibCheck: true,
+      lib: ['es2023'],
+      types: ['node'],
+      typeRoots: [path.join(ROOT, 'node_modules/@types')],
+      ...config.compilerOptions,
+    };
+    writeFileSync(path.join(project, 'tsconfig.json'), JSON.stringify({ ...config, compilerOptions }));
+    await run(project, tool('tsc'));
+  });
+}
