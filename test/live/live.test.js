@@ -6,7 +6,7 @@ import { Body, HttpHeaders } from 'sluice-http';
 import { LiveStream, tuneIn } from 'sluice-http/live';
 import { tcpServer } from '../support/dialling.js';
 import { until } from '../support/events.js';
-import { Receiver, requestWith } from '../support/feeds.js';
+import { Receiver, requestWith, retainedBytes } from '../support/feeds.js';
 import { seededRandom } from '../support/random.js';
 import { runExample } from '../support/run-example.js';
 import { onBothProtocols } from '../support/setups.js';
@@ -91,6 +91,17 @@ test('a listener is dropped at one byte beyond maxLagBytes', () => {
   live.write(new Uint8Array(1));
   assert.equal(receiver.outcome.code, 'TOO_SLOW');
   assert.deepEqual(live.stats(), { listeners: 0, dropped: 1, bytesWritten: 111 });
+});
+
+test('old audio and titles are let go', () => {
+  const live = new LiveStream();
+  const before = retainedBytes().all;
+  for (let i = 0; i < 10_000; i++) {
+    live.setTitle(String(i).padEnd(4000));
+    live.write(new Uint8Array(4000));
+  }
+  const held = retainedBytes().all - before;
+  assert.ok(held < 5e6, `${held} bytes are held, out of ${live.stats().bytesWritten} written`);
 });
 
 test('no title can add a field', async () => {

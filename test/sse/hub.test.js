@@ -2,9 +2,11 @@ import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
+import { compress, decompress } from 'sluice-http/middleware';
+import { reverseProxy } from 'sluice-http/proxy';
 import { EventHub, readEvents } from 'sluice-http/sse';
 import { turns, until } from '../support/events.js';
-import { Receiver, dataOf, parseEvents, requestWith, take } from '../support/feeds.js';
+import { Receiver, dataOf, parseEvents, requestWith, retainedBytes, take } from '../support/feeds.js';
 import { seededRandom } from '../support/random.js';
 import { onBothProtocols } from '../support/setups.js';
 
@@ -73,6 +75,22 @@ test('the cap is exact, and holds against a publisher that never yields', async 
   assert.equal(receiver.outcome.code, 'TOO_SLOW');
   assert.deepEqual(hub.stats(), { subscribers: 0, dropped: 1, skips: 0 });
 });
+
+for (const whenBehind of ['disconnect', 'skip']) {
+  test(`under '${whenBehind}', 1,000 stalled subscribers hold one backlog, and only for a while`, async () => {
+    const hub = new EventHub({ whenBehind });
+    const stalled = Array.from({ length: 1000 }, () => join(hub, undefined, 100));
+    const before = retainedBytes().all;
+    let most = 0;
+    for (let i = 0; i < 40_000; i++) {
+      await hub.publish('x'.repeat(1000));
+      if (i % 9750 === 900) most = Math.max(most, retainedBytes().all - before);
+    }
+    assert.ok(most < 10e6, `${most} bytes were held, out of 40 MB published`);
+    const { dropped, skips } = hub.stats();
+    assert.deepEqual([dropped, skips], whenBehind === 'skip' ? [0, stalled.length] : [stalled.length, 0]);
+  });
+}
 
 test('a reply that is never sent is let go under either policy', async () => {
   const hub = new EventHub({ maxLagBytes: 100, whenBehind: 'skip' });
@@ -231,6 +249,25 @@ onBothProtocols((setup) => {
     const reader = readEvents(server.url, { client, onReconnect: () => hub.publish('while away') });
     assert.deepEqual(dataOf(await take(reader, 1)), ['while away']);
     await reader.return();
+  });
+
+  test('each event passes compression and a proxy without waiting for the next', async (t) => {
+    const hub = new EventHub({ heartbeatMs: Infinity });
+    const origin = await setup.serve(
+      t,
+      compress()((request) => hub.subscribe(request)),
+    );
+    const proxy = reverseProxy({ upstream: origin.url, client: setup.client(t) });
+    const { server, client } = await setup.pair(t, compress()(proxy), {
+      client: { interceptors: [decompress()] },
+    });
+    const reader = readEvents(server.url, { client, lastEventId: hub.lastEventId });
+    for (const data of 'abc') {
+      await hub.publish(data);
+      assert.deepEqual(dataOf(await take(reader, 1)), [data]);
+    }
+    await reader.return();
+    await until(() => hub.stats().subscribers === 0);
   });
 
   test('subscribers that leave, and HEAD requests, are forgotten', async (t) => {

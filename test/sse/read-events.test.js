@@ -3,12 +3,14 @@ import { getEventListeners } from 'node:events';
 import http from 'node:http';
 import { Readable } from 'node:stream';
 import { test } from 'node:test';
+import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { Body, Client, HttpHeaders } from 'sluice-http';
+import { Body, Client, HttpError, HttpHeaders } from 'sluice-http';
+import { decompress } from 'sluice-http/middleware';
 import { EventHub, eventStream, lastEventId, readEvents } from 'sluice-http/sse';
 import { skipTime } from '../support/clock.js';
 import { deferred, until } from '../support/events.js';
-import { dataOf, parseEvents, take } from '../support/feeds.js';
+import { dataOf, parseEvents, retainedBytes, take } from '../support/feeds.js';
 import { onBothProtocols } from '../support/setups.js';
 
 const headers = { 'content-type': 'text/event-stream' };
@@ -50,7 +52,13 @@ test('any stream, cut anywhere, is read as the standard says', async () => {
       const bytes = Buffer.from(hasMark ? `\ufeff${text}` : text);
       const chunks = [];
       for (let at = 0; at < bytes.length; at += size) chunks.push(bytes.subarray(at, at + size));
-      assert.deepEqual(await take(readChunks(chunks)), parseEvents(text));
+      const expected = parseEvents(text);
+      const events = readChunks(chunks);
+      if (/^.?\0/s.test(text)) return assert.rejects(events.next(), /must be UTF-8/);
+      assert.deepEqual(await take(events, expected.length), expected);
+      const isCutOff = parseEvents(`${text}\n\n\n`).length > expected.length;
+      if (isCutOff) await assert.rejects(events.next(), { code: 'INVALID_BODY', message: /inside an event/ });
+      else assert.equal((await events.next()).done, true);
     },
   );
   await fc.assert(property, { seed: 1, numRuns: 2000 });
@@ -64,6 +72,46 @@ test('maxEventBytes counts bytes, whole or byte by byte, and earlier events are 
     await assert.rejects(events.next(), { code: 'EVENT_TOO_LARGE', message: /maxEventBytes/ });
   }
 });
+
+test('an unfinished event holds its own lines, and not the comments that came with them', async () => {
+  const chunk = `data: a line of the event\n:${'x'.repeat(60_000)}\n`;
+  let growth;
+  function* chunks() {
+    const before = retainedBytes().heap;
+    for (let i = 0; i < 1000; i++) yield chunk;
+    growth = retainedBytes().heap - before;
+    yield '\n';
+  }
+  const [{ data }] = await take(readChunks(chunks()));
+  assert.equal(data.split('\n').length, 1000);
+  assert.ok(growth < 10e6, `${growth} bytes were held, out of 60 MB received`);
+});
+
+test('UTF-16 is refused, where all its lines would be ignored', async () => {
+  for (const mark of ['', '\ufeff']) {
+    const little = Buffer.from(`${mark}data: a\n\n`, 'utf16le');
+    for (const bytes of [little, Buffer.from(little).swap16()]) {
+      const chunks = [...bytes].map((byte) => [byte]);
+      await assert.rejects(readChunks(chunks).next(), { code: 'INVALID_BODY', message: /must be UTF-8/ });
+    }
+  }
+});
+
+for (const code of ['TLS_FAILED', 'PROXY_FAILED']) {
+  test(`${code} is thrown at first, and retried once a stream has opened`, async () => {
+    function readAttempts(...texts) {
+      async function request() {
+        const text = texts.shift();
+        if (text === undefined) throw new HttpError(code, 'The peer is restarting');
+        return { status: 200, headers: new HttpHeaders(headers), body: Body.from(text) };
+      }
+      return readEvents('http://127.0.0.1/', { client: { request }, maxRetryMs: 1 });
+    }
+    await assert.rejects(readAttempts(undefined, 'data: a\n\n').next(), { code });
+    const events = readAttempts('data: a\n\n', undefined, 'data: b\n\n');
+    assert.deepEqual(dataOf(await take(events, 2)), ['a', 'b']);
+  });
+}
 
 test('bad options are refused at once', () => {
   const url = 'http://127.0.0.1/';
@@ -138,6 +186,16 @@ onBothProtocols((setup) => {
     await assert.rejects(events.next(), { code: 'UNEXPECTED_STATUS', status: 502 });
     assert.deepEqual([delays[0], delays[1][0], delays[2]], [[undefined, 7], 503, [429, 120]]);
     assert.ok(delays[1][1] >= 37 && delays[1][1] <= 50);
+  });
+
+  test('a compressed stream is read through the decompress interceptor, and is an error without', async (t) => {
+    const reply = { headers: { ...headers, 'content-encoding': 'gzip' }, body: gzipSync('data: a\n\n') };
+    const decoding = await reading(t, () => reply, { reconnect: false }, { interceptors: [decompress()] });
+    assert.deepEqual(dataOf(await take(decoding)), ['a']);
+    await assert.rejects((await reading(t, () => reply)).next(), {
+      code: 'INVALID_BODY',
+      message: /decompress/,
+    });
   });
 
   const endless = (text) =>

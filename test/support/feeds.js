@@ -1,5 +1,18 @@
 // For tests of replies that are fed as things happen: event streams and live streams.
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { HttpHeaders } from 'sluice-http';
+
+setFlagsFromString('--expose-gc');
+const collectGarbage = runInNewContext('gc');
+
+/** Twice, because buffers are freed in the background, and a collection waits for the last one's. */
+export function retainedBytes() {
+  collectGarbage();
+  collectGarbage();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return { heap: heapUsed, all: heapUsed + arrayBuffers };
+}
 
 export const requestWith = (headers) => ({ headers: new HttpHeaders(headers) });
 

@@ -4,13 +4,17 @@ import { fromHeaderText, toHeaderText } from './header-text.js';
 
 /** What the `icy-*` headers say about a stream. */
 export interface Station {
+  /** `icy-name`, which players show. */
   name?: string;
+  /** `icy-description`. */
   description?: string;
+  /** `icy-genre`. */
   genre?: string;
-  /** The station's home page. */
+  /** `icy-url`: the station's home page. */
   url?: string;
+  /** `icy-br`. It informs players, and does not pace the stream. */
   bitrateKbps?: number;
-  /** Whether directories may list it. */
+  /** `icy-pub`: whether directories may list it. */
   isPublic?: boolean;
 }
 

@@ -8,7 +8,9 @@ import type { Station } from './station.js';
 
 /** A change of title. */
 export interface Title {
+  /** `StreamTitle`. */
   readonly title: string;
+  /** `StreamUrl`, if the station gave one. */
   readonly url: string | undefined;
   /** How many bytes of audio came before it. */
   readonly audioOffset: number;
@@ -24,7 +26,9 @@ export interface TuneInOptions extends RequestOptions {
 
 /** A stream that is being received. */
 export interface Reception {
+  /** What the `icy-*` headers say. */
   readonly station: Station;
+  /** All of the response's fields. */
   readonly headers: HttpHeaders;
   /** The audio alone. Read it, or cancel it to hang up. */
   readonly audio: Body;

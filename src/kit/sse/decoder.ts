@@ -1,11 +1,13 @@
 import { createParser } from 'eventsource-parser';
 import type { EventSourceMessage, EventSourceParser } from 'eventsource-parser';
 import { HttpError } from '../../index.js';
+import { bufferOf } from '../shared/byte-text.js';
 
 /** An event from a server. */
 export interface ReceivedEvent {
   /** Its name; `'message'` if it has none. */
   readonly event: string;
+  /** Its lines, joined by LF. */
   readonly data: string;
   /** The last id that the server has set, in this event or an earlier one. */
   readonly id: string | undefined;
@@ -19,6 +21,8 @@ export interface Resumption {
 
 /** The parser's buffer also holds the name of the field that it is reading. */
 const FIELD_NAME_ROOM = 16;
+/** What UTF-16 and UTF-32 begin with, when read as UTF-8. As field names, all their lines would be ignored. */
+const WIDE_START = /^(?:\ufffd|.?\0)/s;
 
 /** Turns one response's bytes into events. */
 export class EventDecoder {
@@ -26,6 +30,7 @@ export class EventDecoder {
   private readonly parser: EventSourceParser;
   private readonly parsed: (EventSourceMessage | 'overflow')[] = [];
   private lastCharacter = '\n';
+  private firstCharacters = '';
 
   constructor(
     private readonly resumption: Resumption,
@@ -41,7 +46,28 @@ export class EventDecoder {
   }
 
   *decode(chunk: Uint8Array): Generator<ReceivedEvent> {
-    this.parser.feed(this.prepare(this.text.decode(chunk, { stream: true })));
+    for (const piece of piecesOf(bufferOf(chunk))) {
+      const text = this.text.decode(piece, { stream: true });
+      if (this.firstCharacters.length < 2) this.checkStart(text);
+      this.parser.feed(this.prepare(text));
+      if (this.parsed.length > 0) yield* this.takeEvents();
+    }
+  }
+
+  /** Call when the body has ended. Throws if that was between an event's data and the blank line after it. */
+  checkEnd(): void {
+    this.parser.feed(this.prepare('\n\n'));
+    if (this.parsed.some((message) => message === 'overflow' || message.data !== ''))
+      throw badStream('INVALID_BODY', 'The stream ended inside an event: no blank line follows its data');
+  }
+
+  private checkStart(text: string): void {
+    this.firstCharacters += text.slice(0, 2);
+    if (WIDE_START.test(this.firstCharacters))
+      throw badStream('INVALID_BODY', 'An event stream must be UTF-8, and this one is UTF-16 or binary');
+  }
+
+  private *takeEvents(): Generator<ReceivedEvent> {
     for (const message of this.parsed.splice(0)) {
       if (message === 'overflow') throw this.tooLarge();
       const { id, event = '' } = message;
@@ -55,7 +81,7 @@ export class EventDecoder {
 
   /**
    * Makes up for two habits of the parser. It holds back a final CR, so all line ends become LF. And it forgets
-   * the id of a block without data, so each block gets an empty last line of data, which `decode` takes off.
+   * the id of a block without data, so each block gets an empty last line of data, which `takeEvents` takes off.
    */
   private prepare(text: string): string {
     if (text === '') return text;
@@ -67,6 +93,27 @@ export class EventDecoder {
 
   private tooLarge(): HttpError {
     const message = `The server sent an event of more than ${this.maxEventBytes} bytes (maxEventBytes)`;
-    return new HttpError('EVENT_TOO_LARGE', message, { origin: 'remote', status: 502, processed: 'yes' });
+    return badStream('EVENT_TOO_LARGE', message);
   }
+}
+
+/**
+ * A chunk's whole events together, and then the rest line by line. The parser keeps slices of what it is fed, and
+ * a slice keeps its whole string alive: an unfinished event could otherwise hold a chunk for each short line.
+ */
+function* piecesOf(chunk: Buffer): Generator<Buffer> {
+  let end = Math.max(chunk.lastIndexOf('\n\n'), chunk.lastIndexOf('\n\r\n'), 0);
+  for (let start = 0; start < chunk.length; start = end) {
+    while (end < chunk.length && !isLineEnd(chunk[end])) end++;
+    while (end < chunk.length && isLineEnd(chunk[end])) end++;
+    yield chunk.subarray(start, end);
+  }
+}
+
+function isLineEnd(byte: number): boolean {
+  return byte === 0x0a || byte === 0x0d;
+}
+
+function badStream(code: string, message: string): HttpError {
+  return new HttpError(code, message, { origin: 'remote', status: 502, processed: 'yes' });
 }

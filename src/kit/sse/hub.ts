@@ -40,6 +40,7 @@ export interface SubscribeOptions {
 
 /** A hub's statistics, for this process. */
 export interface HubStats {
+  /** Subscribers connected now. */
   readonly subscribers: number;
   /** Subscribers ever disconnected for falling behind. */
   readonly dropped: number;
@@ -121,6 +122,7 @@ export class EventHub implements AsyncDisposable {
     return this.store.publish(checked);
   }
 
+  /** Counts this process's subscribers, and what has been done about slow ones. */
   stats(): HubStats {
     const { subscribers, dropped, skips } = this.fanOut;
     return { subscribers: subscribers.size, dropped, skips };
@@ -131,6 +133,7 @@ export class EventHub implements AsyncDisposable {
     return (this.closing ??= this.store.close().then(() => this.fanOut.close()));
   }
 
+  /** The same as `close`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

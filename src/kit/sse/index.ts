@@ -4,4 +4,5 @@ export { eventStream, type EventStreamOptions } from './event-stream.js';
 export { EventHub, type HubOptions, type HubStats, type SubscribeOptions } from './hub.js';
 export { readEvents, type ReadEventsOptions } from './read-events.js';
 export type { RedisOptions } from './redis-store.js';
+export type { HubEvent } from './store.js';
 export { lastEventId } from './stream-settings.js';

@@ -6,6 +6,7 @@ import { MAX_TIMER_MS, checkedCount, hangUp, invalidArgument } from '../live/che
 import { fromHeaderText, toHeaderText } from '../live/header-text.js';
 import { EventDecoder } from './decoder.js';
 import type { ReceivedEvent, Resumption } from './decoder.js';
+import { mayPass, reconnectDelayMs } from './reconnection.js';
 
 /** Options of {@link readEvents}. `progressTimeoutMs` is off unless it is given here. */
 export interface ReadEventsOptions extends RequestOptions {
@@ -28,23 +29,6 @@ export interface ReadEventsOptions extends RequestOptions {
   /** Called before each wait. The error is undefined if the server ended the stream in good order. */
   onReconnect?: (error: HttpError | undefined, delayMs: number) => void;
 }
-
-const PASSING_STATUSES = new Set([408, 429, 500, 502, 503, 504]);
-const PASSING_FAILURES = new Set([
-  'CONNECT_FAILED',
-  'CONNECT_TIMEOUT',
-  'CONNECTION_CLOSED',
-  'DNS_FAILED',
-  'HEAD_TIMEOUT',
-  'PING_TIMEOUT',
-  'POOL_TIMEOUT',
-  'PROGRESS_TIMEOUT',
-  'REFUSED',
-  'STREAM_RESET',
-  'TOTAL_TIMEOUT',
-]);
-/** The least wait after a failure, so that `retry: 0` cannot make an outage a busy loop. */
-const MIN_BACKOFF_MS = 50;
 
 /**
  * The events of a stream, across reconnections, read no faster than the loop takes them. It ends when the server
@@ -81,6 +65,7 @@ class EventReader {
   private readonly maxRetryMs: number;
   private readonly maxAttempts: number;
   private readonly maxEventBytes: number;
+  private hasOpened = false;
   private failedAttempts = 0;
   private retryAfterMs = 0;
 
@@ -136,12 +121,19 @@ class EventReader {
             signal.throwIfAborted();
           }
         }
+        // After a reconnection the server sends a cut-off event again. Without one, it would be lost unnoticed.
+        if (!reconnect) decoder.checkEnd();
       } catch (thrown) {
-        if (!reconnect || !mayPass(thrown) || this.failedAttempts >= this.maxAttempts) throw thrown;
+        if (!reconnect || !mayPass(thrown, this.hasOpened) || this.failedAttempts >= this.maxAttempts)
+          throw thrown;
         error = thrown;
       }
       if (!reconnect) return;
-      const delayMs = this.nextDelayMs();
+      const delayMs = reconnectDelayMs(this.failedAttempts, {
+        retryMs: this.resumption.retryMs,
+        retryAfterMs: this.retryAfterMs,
+        maxRetryMs: this.maxRetryMs,
+      });
       onReconnect?.(error, delayMs);
       await sleep(delayMs, undefined, { signal });
     }
@@ -168,14 +160,8 @@ class EventReader {
       this.retryAfterMs = parseRetryAfter(response.headers.get('retry-after')) ?? 0;
       throw hangUp(body, 'UNEXPECTED_STATUS', `The event stream answered with status ${status}`, status);
     }
-    const type = response.headers.get('content-type') ?? '';
-    if (!/^text\/event-stream\s*(;|$)/i.test(type)) {
-      throw hangUp(
-        body,
-        'INVALID_BODY',
-        `Expected text/event-stream, but the Content-Type is ${quote(type)}`,
-      );
-    }
+    checkContent(response);
+    this.hasOpened = true;
     this.failedAttempts = 0;
     try {
       onOpen?.(response);
@@ -185,23 +171,15 @@ class EventReader {
     }
     return response;
   }
-
-  private nextDelayMs(): number {
-    const { retryMs } = this.resumption;
-    if (this.failedAttempts === 0) return Math.min(retryMs, this.maxRetryMs);
-    const backoffMs = Math.min(
-      Math.max(retryMs, MIN_BACKOFF_MS) * 2 ** (this.failedAttempts - 1),
-      this.maxRetryMs,
-    );
-    // Spread out, so that the clients of a server that was down do not all return at once.
-    const spreadMs = Math.ceil(backoffMs * (1 - Math.random() / 4));
-    return Math.min(Math.max(spreadMs, this.retryAfterMs), this.maxRetryMs);
-  }
 }
 
-function mayPass(thrown: unknown): thrown is HttpError {
-  if (!(thrown instanceof HttpError)) return false;
-  return thrown.code === 'UNEXPECTED_STATUS'
-    ? PASSING_STATUSES.has(thrown.status)
-    : PASSING_FAILURES.has(thrown.code);
+function checkContent({ headers, body }: ClientResponse): void {
+  const type = headers.get('content-type') ?? '';
+  if (!/^text\/event-stream\s*(;|$)/i.test(type))
+    throw hangUp(body, 'INVALID_BODY', `Expected text/event-stream, but the Content-Type is ${quote(type)}`);
+  const coding = headers.get('content-encoding') ?? '';
+  if (/\b(?:gzip|deflate|br|zstd|compress)\b/i.test(coding)) {
+    const message = `The event stream is encoded as ${quote(coding)}; use a client with the decompress interceptor`;
+    throw hangUp(body, 'INVALID_BODY', message);
+  }
 }

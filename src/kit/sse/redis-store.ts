@@ -50,7 +50,7 @@ export class RedisStore implements Store {
   ) {
     const url = checkedText('url', options.url);
     // The message leaves the URL out, since it may hold a password.
-    if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url))
+    if (!/^rediss?:\/\/./.test(url) || URL.parse(url) === null)
       throw invalidArgument('url must be a redis:// or rediss:// URL');
     const timeoutMs = checkedCount('timeoutMs', options.timeoutMs ?? 5000, 1, MAX_TIMER_MS - BLOCK_MS);
     this.key = checkedText('key', options.key);

@@ -2,7 +2,9 @@ import { randomBytes } from 'node:crypto';
 
 /** An event for a hub, which gives it its id. */
 export interface HubEvent {
+  /** Any text. Each of CR, LF and CRLF arrives as LF. */
   data: string;
+  /** The event's name, on one line. It may not be `'gap'`. */
   event?: string;
 }
 
