@@ -38,7 +38,8 @@ test('a long queue of frames that each share a read with other streams wastes li
   const queue = new ByteQueue();
   for (let i = 0; i < 400; i++) queue.pushSlice(Buffer.alloc(65_536).subarray(0, 16_384));
   const { length } = queue;
-  let held = 0;
-  while (queue.length > 0) held += queue.shift(Infinity).buffer.byteLength;
-  assert.ok(held < 1.1 * length);
+  // Copies may share a buffer, which then counts once.
+  const held = new Set();
+  while (queue.length > 0) held.add(queue.shift(Infinity).buffer);
+  assert.ok([...held].reduce((sum, { byteLength }) => sum + byteLength, 0) < 1.1 * length);
 });

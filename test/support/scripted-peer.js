@@ -174,6 +174,8 @@ export function scriptedServer(t, options) {
     send(path = '/', request) {
       const response = client.request(ORIGIN + path, request);
       response.catch(() => {});
+      // Held until the test ends, because the client cancels a response that is collected unread.
+      t.after(() => void response);
       return response;
     },
     async accept(values) {
