@@ -26,6 +26,7 @@ onBothProtocols((front) => {
     ['half a head', 'HTTP/1.1 200 OK\r\ncontent-le'],
     ['two lengths', 'HTTP/1.1 200 OK\r\ncontent-length: 2\r\ncontent-length: 3\r\n\r\nok'],
     ['a bad chunk with the head', `${CHUNKED}2\r\nok\r\nzz\r\n`],
+    ['an unasked transfer coding', `${CHUNKED.replace('chunked', 'gzip, chunked')}1\r\nz\r\n0\r\n\r\n`],
     ['an unasked 101', 'HTTP/1.1 101 OK\r\nupgrade: websocket\r\nconnection: upgrade\r\n\r\n'],
   ]) {
     test(`an upstream that sends ${what} gives 502`, async (t) => {

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { Body } from 'sluice-http';
 import { reverseProxy } from 'sluice-http/proxy';
+import { until } from '../support/events.js';
 import { http1, http2 } from '../support/setups.js';
 import { chain, describeRequest, onEveryMix, proxyTo, rawExchange, rawOrigin } from './support.js';
 
@@ -117,6 +118,45 @@ test('hop-by-hop fields stop at the proxy, and Connection cannot remove what the
     '',
     'ok',
   ]);
+});
+
+test('hop-by-hop fields and claims about the client stop in trailers too', async (t) => {
+  const chunked = (fields) =>
+    `Transfer-Encoding: chunked\r\n\r\n1\r\na\r\n0\r\nX-Hop: 1\r\n${fields}X-End: 1\r\n\r\n`;
+  let received;
+  const upstream = await rawOrigin(t, async (socket, start) => {
+    received = start;
+    socket.on('data', (chunk) => (received += chunk));
+    await until(() => received.includes('x-end'));
+    socket.end(`HTTP/1.1 200 OK\r\nConnection: close, X-Hop\r\n${chunked('Proxy-Authenticate: Basic\r\n')}`);
+  });
+  const { server } = await proxyTo(t, http1, upstream);
+  const claims = 'Forwarded: for=192.0.2.1\r\nX-Real-IP: 192.0.2.1\r\nProxy-Authorization: x\r\n';
+  const reply = await rawExchange(
+    server,
+    `POST / HTTP/1.1\r\nHost: a\r\nConnection: close, X-Hop\r\n${chunked(claims)}`,
+  );
+  for (const message of [received, reply]) assert.match(message, /\r\na\r\n0\r\nx-end: 1\r\n\r\n$/);
+});
+
+test('a method in lower case does not reach the upstream as the standard one', async (t) => {
+  const { server, upstream } = await chain(t, http1, http1, describeRequest);
+  for (const method of ['delete', 'Connect']) {
+    const reply = await rawExchange(server, `${method} / HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n`);
+    assert.match(reply, /^HTTP\/1.1 501 [^]*upper case/);
+  }
+  assert.equal(upstream.stats().connections, 0);
+});
+
+test('a 426 keeps the Upgrade that it demands, where the protocol has one', async (t) => {
+  const demand = () => ({ status: 426, headers: { upgrade: 'h2c, websocket' } });
+  for (const [front, expected] of [
+    [http1, 'websocket'],
+    [http2, undefined],
+  ]) {
+    const { status, headers } = await (await chain(t, front, http1, demand)).send('/');
+    assert.deepEqual([status, headers.get('upgrade')], [426, expected]);
+  }
 });
 
 test('a trusted chain is extended, unless it is malformed', async (t) => {

@@ -57,6 +57,14 @@ export class Forwarding {
     return headers;
   }
 
+  /** Some servers merge trailers into the head, so what may not come in by the one may not by the other. */
+  requestTrailers(request: ServerRequest, received: HttpHeaders): HttpHeaders {
+    const trailers = new HttpHeaders(received);
+    removeHopByHop(trailers, request.headers.get('connection'));
+    for (const [name] of received) if (isClaimAboutClient(name)) trailers.delete(name);
+    return trailers;
+  }
+
   /** Changes the fields in place: nothing else holds the upstream's head. */
   responseHeaders(headers: HttpHeaders, version: HttpVersion): HttpHeaders {
     removeHopByHop(headers);

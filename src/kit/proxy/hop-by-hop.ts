@@ -13,9 +13,11 @@ export function listMembers(value: string | undefined): string[] {
     .filter((member) => member !== '');
 }
 
-/** Removes the fields that describe the connection a message came on, and those that Connection names. */
-export function removeHopByHop(headers: HttpHeaders): void {
-  const connection = headers.get('connection');
+/**
+ * Removes the fields that describe the connection a message came on, and those that Connection names. For trailers,
+ * `connection` is the value from their head.
+ */
+export function removeHopByHop(headers: HttpHeaders, connection = headers.get('connection')): void {
   if (connection !== undefined) {
     headers.delete('connection');
     if (connection !== 'keep-alive') for (const name of listMembers(connection)) headers.delete(name);

@@ -15,7 +15,7 @@ import type {
 } from '../../index.js';
 import { acceptsTrailers } from './forwarding.js';
 import type { Forwarding } from './forwarding.js';
-import { listMembers } from './hop-by-hop.js';
+import { listMembers, relayedUpgrades } from './hop-by-hop.js';
 import { ResponsePipe } from './response-pipe.js';
 import type { Upstream } from './upstream.js';
 
@@ -68,7 +68,10 @@ export class Relay implements ClientExchangeHandler {
   }
 
   responseReceived(head: ResponseHead): DataConsumer {
-    const pipe = new ResponsePipe((error) => this.route.upstream.failure(error));
+    checkTransferCoding(head.headers);
+    const pipe = new ResponsePipe(head.headers.get('connection'), (error) =>
+      this.route.upstream.failure(error),
+    );
     this.settle({ kind: 'response', head, pipe });
     return pipe;
   }
@@ -102,7 +105,10 @@ export class Relay implements ClientExchangeHandler {
     const { status, version } = head;
     const { state } = pipe;
     if (state.name === 'failed') return this.failWith(state.error);
+    // RFC 9110 15.5.22: a 426 must say what to upgrade to.
+    const demanded = status === 426 ? relayedUpgrades(head.headers.get('upgrade') ?? '') : undefined;
     const headers = this.route.forwarding.responseHeaders(head.headers, version);
+    demanded?.forEach((protocol) => headers.append('upgrade', protocol));
     // An empty body ends the stream with the head, which is how gRPC reports an early error.
     if (state.name === 'ended') return { status, headers, body: pipe.whole(), trailers: state.trailers };
     // HTTP/2 may send trailers unannounced after a stated length, and HTTP/1.1 has room for them only in chunks.
@@ -127,4 +133,15 @@ export class Relay implements ClientExchangeHandler {
         : answer?.kind === 'tunnel' && status === 101;
     if (error !== undefined || !isRelayed) this.exchange.cancel(error);
   }
+}
+
+/** The field does not go on, so the client would take bytes that are still encoded for the content. */
+function checkTransferCoding(headers: HttpHeaders): void {
+  const codings = headers.get('transfer-encoding');
+  if (codings === undefined || codings === 'chunked') return;
+  if (listMembers(codings).every((coding) => coding === 'chunked' || coding === 'identity')) return;
+  throw new HttpError(
+    'PROTOCOL_ERROR',
+    `It used the transfer coding ${quote(codings)}, which was not offered`,
+  );
 }

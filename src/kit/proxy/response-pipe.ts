@@ -6,6 +6,7 @@ import type {
   HttpError,
   HttpHeaders,
 } from '../../index.js';
+import { removeHopByHop } from './hop-by-hop.js';
 
 /** Taken before the client has granted anything, so that a small response can go out whole, in one write. */
 const HEAD_START_BYTES = 16 * 1024;
@@ -28,7 +29,10 @@ export class ResponsePipe implements DataConsumer {
   private sink: DataChannel | undefined = undefined;
 
   /** `explain` turns the upstream's error into the one that the server should see. */
-  constructor(private readonly explain: (error: HttpError) => HttpError) {}
+  constructor(
+    private readonly connectionField: string | undefined,
+    private readonly explain: (error: HttpError) => HttpError,
+  ) {}
 
   /** The body, if all of it has come already. */
   whole(): Uint8Array | undefined {
@@ -62,6 +66,7 @@ export class ResponsePipe implements DataConsumer {
   }
 
   streamEnd(trailers: HttpHeaders | undefined): void {
+    if (trailers !== undefined) removeHopByHop(trailers, this.connectionField);
     this.state = { name: 'ended', trailers };
     this.flush();
   }

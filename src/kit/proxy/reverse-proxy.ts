@@ -3,6 +3,7 @@ import type { ClientOptions, Handler, Reply, ServerRequest } from '../../index.j
 import { Forwarding } from './forwarding.js';
 import type { ForwardingOptions } from './forwarding.js';
 import { Relay } from './relay.js';
+import { UploadPipe } from './upload-pipe.js';
 import { Upstream } from './upstream.js';
 
 /** Options of {@link reverseProxy}. A client's options, such as `protocol`, `tls` and timeouts, apply to the upstream. */
@@ -39,6 +40,8 @@ export function reverseProxy(options: ReverseProxyOptions): Handler {
   return (request) => {
     const { method, body } = request;
     if (method === 'CONNECT') return { status: 501, body: 'A reverse proxy opens no CONNECT tunnels\n' };
+    // The client would send "delete" as DELETE, past any check that was made on the method before the proxy.
+    if (/[a-z]/.test(method)) return { status: 501, body: 'Methods are relayed only in upper case\n' };
     const forwardsLeft = maxForwards(request);
     if (forwardsLeft === 0) return answerAsLastHop(method);
     const target = route.upstream.targetFor(request);
@@ -50,7 +53,10 @@ export function reverseProxy(options: ReverseProxyOptions): Handler {
       method,
       target,
       headers,
-      body: body.length === 0 ? undefined : body,
+      body:
+        body.length === 0
+          ? undefined
+          : new UploadPipe(body, (trailers) => route.forwarding.requestTrailers(request, trailers)),
     };
     return new Relay(route, request, outgoing).run();
   };
