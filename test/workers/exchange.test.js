@@ -70,6 +70,9 @@ onBothProtocols((setup) => {
       assert.equal(await text('/text', { method: 'POST', headers, body: Buffer.from([0xe9]) }), 'é');
       assert.equal(await text('/text', { method: 'POST', body: 'é'.repeat(50_000) }), 'é'.repeat(50_000));
       assert.equal(await text('/json', { method: 'POST', body: '{ "a": 1 }' }), '{"a":1}');
+      assert.equal(await text('/text', { method: 'POST', headers, body: Buffer.from([0x80]) }), '€');
+      const wide = Buffer.from('\ufeff"é"', 'utf16le');
+      assert.equal(await text('/json', { method: 'POST', headers, body: wide }), '"é"');
       assert.equal(await text('/later'), 'later');
     });
 
@@ -113,7 +116,8 @@ onBothProtocols((setup) => {
         [400, { body: '{' }],
         [413, { body: ' '.repeat(101) }],
         [413, { body: [' '.repeat(101)] }],
-        [415, { body: '1', headers: { 'content-type': 'text/plain; charset=klingon' } }],
+        [400, { body: Buffer.from('"é"', 'latin1') }],
+        [415, { body: '"é"', headers: { 'content-type': 'text/plain; charset=klingon' } }],
         [431, { body: ['1'], trailers: { long: 'x'.repeat(17_000) } }],
       ]) {
         assert.equal((await send('/json', { method: 'POST', ...request })).status, status);

@@ -151,6 +151,7 @@ test('close ends a spinning thread when the grace is over', async (t) => {
 for (const [module, cause] of [
   ['no-default', /default export/],
   ['throws-on-load', /missing configuration/],
+  ['exits-on-load', /exited with code: 1/],
 ]) {
   test(`the module ${module} gives 500 and says why`, async (t) => {
     const { send, server } = await startPool(t, http1, { module });
@@ -158,6 +159,19 @@ for (const [module, cause] of [
     assert.match(server.errors[0].message, cause);
   });
 }
+
+test('a module that kills its thread on loading is not started over and over', async (t) => {
+  const threads = [];
+  const count = (thread) => threads.push(thread);
+  process.on('worker', count);
+  t.after(() => process.off('worker', count));
+  const startedAt = performance.now();
+  await startPool(t, http1, { module: 'exits-on-load' });
+  await until(() => threads.length >= 2);
+  // Nothing announces that a thread has not died, so it gets twice as long as the first one took.
+  await sleep(2 * (performance.now() - startedAt));
+  assert.equal(threads.length, 2);
+});
 
 test('bad arguments are refused at once', () => {
   for (const [module, options, message] of [

@@ -1,6 +1,7 @@
-import { MIMEType, TextDecoder } from 'node:util';
-import { HttpError, HttpHeaders, quote } from '../../index.js';
+import { decodeJson, decodeText } from '../../engine/body/decode-text.js';
+import { HttpError, HttpHeaders } from '../../index.js';
 import type { CollectOptions, HttpVersion, RequestHead } from '../../index.js';
+import { bufferOf } from '../shared/byte-text.js';
 import type { Task } from './messages.js';
 import type { WorkerLink } from './worker-link.js';
 
@@ -45,6 +46,7 @@ export class BlockingRequest implements RequestHead, Iterable<Uint8Array> {
     this.remotePort = task.remotePort;
   }
 
+  /** The target's query, parsed on first use. */
   get query(): URLSearchParams {
     // A byte string: what a client sent unescaped is UTF-8.
     const search = this.target.replace(/^[^?]*/, '');
@@ -90,19 +92,14 @@ export class BlockingRequest implements RequestHead, Iterable<Uint8Array> {
     return bytes.subarray(0, length);
   }
 
-  /** Decodes by the declared charset, else as UTF-8. */
+  /** Decodes by the byte-order mark, else the declared charset, else as UTF-8. Invalid bytes become U+FFFD. */
   text(options?: CollectOptions): string {
-    return decoderFor(this.headers.get('content-type')).decode(this.bytes(options));
+    return decodeText(bufferOf(this.bytes(options)), this.headers.get('content-type'), invalidBody);
   }
 
   /** Throws `INVALID_BODY`, which is answered with 400, unless the body is JSON. */
   json<T = unknown>(options?: CollectOptions): T {
-    const text = this.text(options);
-    try {
-      return JSON.parse(text) as T;
-    } catch {
-      throw badBody('INVALID_BODY', `The body is not JSON: ${quote(text)}`, 400);
-    }
+    return decodeJson(bufferOf(this.bytes(options)), this.headers.get('content-type'), invalidBody) as T;
   }
 
   /** Throws if the exchange is over. For long computations, which would otherwise learn of it at their next write. */
@@ -122,19 +119,6 @@ function badBody(code: string, message: string, status: number): HttpError {
   return new HttpError(code, message, { origin: 'remote', status });
 }
 
-function decoderFor(contentType: string | undefined): TextDecoder {
-  const charset = charsetOf(contentType) ?? 'utf-8';
-  try {
-    return new TextDecoder(charset);
-  } catch {
-    throw badBody('INVALID_BODY', `The charset ${quote(charset)} is not supported`, 415);
-  }
-}
-
-function charsetOf(contentType: string | undefined): string | null {
-  try {
-    return contentType === undefined ? null : new MIMEType(contentType).params.get('charset');
-  } catch {
-    return null;
-  }
+function invalidBody(message: string, status: number): HttpError {
+  return badBody('INVALID_BODY', message, status);
 }

@@ -26,6 +26,7 @@ export type BlockingHandler<Data = unknown> = (
 export class BlockingResponse {
   /** The status and headers go out with the first `write`; later changes have no effect. */
   status = 200;
+  /** A returned reply's fields replace those of the same name. */
   readonly headers = new HttpHeaders();
   private sentHead: ReplyHead | undefined = undefined;
 

@@ -11,6 +11,11 @@ export interface WorkerSetup {
   readonly moduleUrl: string;
   readonly data: unknown;
   readonly maxCollectedBytes: number;
+  /**
+   * One shared count of the new threads that may load the module before they have a task. Only requests refill it,
+   * so a module that kills its thread on loading is not started again and again on an idle server.
+   */
+  readonly earlyLoadsLeft: Int32Array;
 }
 
 export interface Task {

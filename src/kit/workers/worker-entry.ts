@@ -9,8 +9,8 @@ import { WorkerLink, tellIoThread } from './worker-link.js';
 
 // The module that each worker thread runs.
 
-const { moduleUrl, data, maxCollectedBytes } = workerData as WorkerSetup;
-const loading = loadHandler();
+const { moduleUrl, data, maxCollectedBytes, earlyLoadsLeft } = workerData as WorkerSetup;
+let loading = Atomics.sub(earlyLoadsLeft, 0, 1) > 0 ? loadHandler() : undefined;
 
 async function loadHandler(): Promise<BlockingHandler | HttpError> {
   try {
@@ -23,7 +23,7 @@ async function loadHandler(): Promise<BlockingHandler | HttpError> {
 }
 
 export default async function runTask(task: Task): Promise<TaskResult> {
-  const handler = await loading;
+  const handler = await (loading ??= loadHandler());
   if (handler instanceof HttpError) return { kind: 'refused', error: toPlainError(handler) };
   const link = new WorkerLink(task.id, task.buffer);
   try {

@@ -7,6 +7,7 @@ import type { WorkerStats } from './worker-pool.js';
 /** A handler that owns a pool of threads. Idle ones never keep the process alive. */
 export interface WorkerHandler extends AsyncDisposable {
   (request: ServerRequest): Reply | Promise<Reply>;
+  /** How many threads are busy, and how many requests wait for one. */
   stats(): WorkerStats;
   /** Answers new requests with 503, lets accepted ones finish within the grace, and ends the threads. */
   close(options?: CloseOptions): Promise<void>;

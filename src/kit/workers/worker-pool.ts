@@ -36,6 +36,7 @@ export class WorkerPool {
   private readonly runs = new Map<number, Run>();
   /** Reused, because shared memory is freed only once every thread that saw it has collected its garbage. */
   private readonly spareMemory: SharedArrayBuffer[] = [];
+  private readonly earlyLoadsLeft = new Int32Array(new SharedArrayBuffer(4));
   private readonly watchdog: NodeJS.Timeout;
   private nextId = 0;
   private closed: Promise<void> | undefined = undefined;
@@ -45,7 +46,9 @@ export class WorkerPool {
     this.limits = limitsOf(options);
     this.onError = options.onError ?? console.error;
     const { threads, maxCollectedBytes, queueTimeoutMs, busyTimeoutMs, totalTimeoutMs } = this.limits;
-    const setup: WorkerSetup = { moduleUrl, data: options.workerData, maxCollectedBytes };
+    const { earlyLoadsLeft } = this;
+    earlyLoadsLeft[0] = threads;
+    const setup: WorkerSetup = { moduleUrl, data: options.workerData, maxCollectedBytes, earlyLoadsLeft };
     try {
       this.threads = new Piscina({
         filename: new URL('./worker-entry.js', import.meta.url).href,
@@ -113,6 +116,7 @@ export class WorkerPool {
   private async run(job: Job): Promise<void> {
     const id = this.nextId++;
     let run: Run | undefined;
+    Atomics.store(this.earlyLoadsLeft, 0, this.limits.threads);
     try {
       const buffer = this.spareMemory.pop() ?? SharedMemory.allocate(this.limits.bufferBytes);
       run = new Run(job, new SharedMemory(buffer).clear());
