@@ -9,6 +9,7 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.nodeBuiltin }, rules: { eqeqeq: 'error', 'prefer-const': 'error' } },
   { files: ['**/*.js'], extends: [tseslint.configs.recommended] },
+  { files: ['demo/page/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
