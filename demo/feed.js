@@ -13,7 +13,7 @@ export class Feed {
 
   subscribe(request) {
     const reply = this.#hub.subscribe(request, { lastEventId: this.#recentIds[0] });
-    this.announce('server', `A page connected over HTTP/${request.version}`);
+    this.announce('server', `A page opened on HTTP/${request.version}`);
     return reply;
   }
 

@@ -42,7 +42,7 @@ export class Radio {
   async *#asWav(audio) {
     const { listeners } = this.#stream.stats();
     const onAirSeconds = Math.round((performance.now() - this.#startedAt) / 1000);
-    this.#feed.announce('radio', `A listener joined ${onAirSeconds} s in; ${listeners} listening`);
+    this.#feed.announce('radio', `Joined ${onAirSeconds} s in; ${listeners} listening`);
     yield wavHeader();
     yield* audio;
   }

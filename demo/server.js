@@ -63,6 +63,6 @@ export async function startDemo({ port = 0, tlsPort = 0 } = {}) {
     await close();
     throw error;
   }
-  feed.announce('server', `Listening on ports ${servers[1].port} and ${servers[0].port}`);
+  feed.announce('server', 'The server started');
   return { cleartextUrl: servers[1].url, tlsUrl: servers[0].url, close };
 }

@@ -41,7 +41,7 @@ export function drawPlot(svg, samples, { series, leastPeak }) {
     parts.push(label(ageMs / 1000, x(ageMs), bottom + 17, ageMs === 0 ? 'end' : 'middle'));
   }
   if (samples.length === 0)
-    parts.push(label('No measurements yet', (left + right) / 2, y(top * 0.38), 'middle'));
+    parts.push(label('No measurements yet', (left + right) / 2, y(top / 2) + 4, 'middle'));
 
   const nowMs = samples.at(-1)?.elapsedMs;
   for (const { className, value, floor } of series) {

@@ -58,9 +58,9 @@ function showFigures({ bytesSent, window, roundTripMs, bytesBuffered, allowance,
   const show = (id, value, format) => value !== undefined && ($(id).textContent = format(value));
   show('sent', bytesSent, (bytes) => `${formatBytes(bytes)} sent`);
   show('window', window, formatBytes);
-  show('round-trip', roundTripMs, (ms) => `Over a round trip of ${Math.round(ms)} ms`);
+  show('round-trip', roundTripMs, (ms) => `Round trip: ${Math.round(ms)} ms`);
   show('buffer', bytesBuffered, formatBytes);
-  show('allowance', allowance, (bytes) => `Of an allowance of ${formatBytes(bytes)}`);
+  show('allowance', allowance, (bytes) => `Last allowance: ${formatBytes(bytes)}`);
   show('rate', consumedRate, (rate) => `${(rate / 1e6).toFixed(1)} MB/s`);
   show('sender-state', usual('senderWaitsFor'), (party) => WAITS[party] ?? '');
   show('receiver-state', usual('receiverWaitsFor'), (party) => WAITS[party] ?? '');

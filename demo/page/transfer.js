@@ -16,7 +16,7 @@ function start() {
   transfer.stopWatching = watch(`/transfers?speed=${transfer.speed}`, {
     onStart({ id, link }) {
       transfer.id = id;
-      showState('running', `The link carries up to ${link.bytesPerSecond / 1e6} MB/s.`);
+      showState('running', `Running. The link carries up to ${link.bytesPerSecond / 1e6} MB/s.`);
       sendSpeed(transfer);
     },
     onSample: addSample,
