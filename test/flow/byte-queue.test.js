@@ -34,6 +34,13 @@ test('small slices neither pin their read buffers nor stay one object each', () 
   assert.ok(chunks.length < 30 && chunks.every((chunk) => chunk.buffer !== read.buffer));
 });
 
+test('copies do not pin the pool that Node shares with short-lived buffers', () => {
+  const queue = new ByteQueue();
+  for (let i = 0; i < 50; i++) queue.pushSlice(Buffer.alloc(65_536).subarray(0, 600));
+  queue.shift(600);
+  while (queue.length > 0) assert.equal(queue.shift(Infinity).buffer.byteLength, 600);
+});
+
 test('a long queue of frames that each share a read with other streams wastes little', () => {
   const queue = new ByteQueue();
   for (let i = 0; i < 400; i++) queue.pushSlice(Buffer.alloc(65_536).subarray(0, 16_384));

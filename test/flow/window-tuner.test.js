@@ -33,6 +33,14 @@ test('covers the bandwidth-delay product within a few round trips, and settles a
   assert.equal(stream().run(10, { roundTripMs: 1000 }), 16 * MiB);
 });
 
+test('jitter does not set off a probe, and a link that gets faster does', () => {
+  const { run } = stream();
+  const steady = run(10);
+  assert.ok(run(1, { bytesPerMs: 61_000 }) < 1.3 * steady);
+  run(10, { bytesPerMs: 5000 });
+  assert.ok(run(2) >= 5_000_000);
+});
+
 test('does not grow while the buffer stays full', () => {
   assert.equal(stream().run(10, { buffered: (allowance) => allowance }), BASE);
 });

@@ -190,6 +190,15 @@ test('a reset cuts off a body that has no framing', async (t) => {
   await assert.rejects(body.text(), { code: 'CONNECTION_CLOSED' });
 });
 
+for (const setup of [http1, http1Tls]) {
+  test(`so does a reset that arrives together with data (${setup.name})`, async (t) => {
+    const { peer, response } = await answerWith(t, 'HTTP/1.0 200 OK\r\n\r\n', { setup });
+    const { body } = await response;
+    peer.socket.write('part', () => (peer.socket._parent ?? peer.socket).resetAndDestroy());
+    await assert.rejects(body.text(), { code: 'CONNECTION_CLOSED' });
+  });
+}
+
 describe('an ICY stream', () => {
   const ICY = 'ICY 200 OK\r\nicy-name:Test\r\n\r\n';
 

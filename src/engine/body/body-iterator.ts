@@ -5,23 +5,26 @@ import type { HttpError } from '../message/http-error.js';
 
 type Result = IteratorResult<Uint8Array, undefined>;
 
+interface Waiter {
+  resolve(result: Result): void;
+  reject(error: HttpError): void;
+  /** Held so that a body that someone waits for does not count as abandoned. */
+  readonly body: object;
+}
+
 const DONE: Result = Object.freeze({ done: true, value: undefined });
 
 /** Answers each `next` with one chunk, and asks the buffer for nothing in between. */
 export class ChunkReader implements DataConsumer {
-  private readonly waiting: { resolve(result: Result): void; reject(error: HttpError): void }[] = [];
+  private readonly waiting: Waiter[] = [];
   private finished = false;
 
   constructor(private readonly buffer: StreamBuffer) {}
 
-  get isWaiting(): boolean {
-    return this.waiting.length > 0;
-  }
-
-  next(): Promise<Result> {
+  next(body: object): Promise<Result> {
     if (this.finished) return Promise.resolve(DONE);
     return new Promise((resolve, reject) => {
-      this.waiting.push({ resolve, reject });
+      this.waiting.push({ resolve, reject, body });
       if (this.buffer.error === undefined) this.buffer.requestChunk();
       else this.failed(this.buffer.error);
     });
@@ -39,7 +42,7 @@ export class ChunkReader implements DataConsumer {
 
   consume(chunk: Uint8Array): void {
     this.waiting.shift()?.resolve({ done: false, value: chunk });
-    if (this.isWaiting) this.buffer.requestChunk();
+    if (this.waiting.length > 0) this.buffer.requestChunk();
   }
 
   streamEnd(): void {
@@ -61,11 +64,11 @@ export class BodyIterator implements AsyncIterableIterator<Uint8Array, undefined
   constructor(
     private readonly reader: ChunkReader,
     /** Held so that the body does not count as abandoned while this is in use. */
-    readonly body: object,
+    private readonly body: object,
   ) {}
 
   next(): Promise<Result> {
-    return this.reader.next();
+    return this.reader.next(this.body);
   }
 
   return(): Promise<Result> {

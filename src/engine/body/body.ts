@@ -38,14 +38,14 @@ export interface BodyRules {
 /** The part of a body's state that must outlive it, for when it is collected unread. */
 interface Claim {
   readonly buffer: StreamBuffer;
-  reader: ChunkReader | 'other' | undefined;
+  /** An iterator keeps its body alive for as long as it is in use; any other reader needs no body. */
+  reader: 'iterator' | 'other' | undefined;
 }
 
 const LOCAL_RULES: BodyRules = { role: 'response', maxCollectedBytes: 256 * 1024 * 1024 };
 
 const abandoned = new FinalizationRegistry<Claim>(({ buffer, reader }) => {
-  const isUnread = reader === undefined || (reader !== 'other' && !reader.isWaiting);
-  if (isUnread) buffer.cancel(abortError('its body was garbage collected unread'));
+  if (reader !== 'other') buffer.cancel(abortError('its body was garbage collected unread'));
 });
 
 /**
@@ -125,7 +125,7 @@ export class Body implements AsyncIterable<Uint8Array>, AsyncDisposable {
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Uint8Array> {
     const reader = new ChunkReader(this.claim.buffer);
-    this.take(reader).attach(reader);
+    this.take('iterator').attach(reader);
     return new BodyIterator(reader, this);
   }
 
@@ -215,7 +215,7 @@ export class Body implements AsyncIterable<Uint8Array>, AsyncDisposable {
     return new BodyPipe(this.take('other'), this.length, ownType);
   }
 
-  private take(reader: ChunkReader | 'other'): StreamBuffer {
+  private take(reader: 'iterator' | 'other'): StreamBuffer {
     if (this.used)
       throw new HttpError('BODY_USED', 'The body has been read already; it can be read only once');
     this.claim.reader = reader;

@@ -7,6 +7,7 @@ import { checkedValue } from '../message/syntax.js';
 import {
   BytesProducer,
   IteratorProducer,
+  blobProducer,
   bytesOf,
   nodeStreamProducer,
   webStreamProducer,
@@ -63,8 +64,7 @@ export function toPayload(body: OutgoingBody): Payload {
     return textPayload(source.toString(), 'application/x-www-form-urlencoded');
   }
   if (source instanceof Blob) {
-    const content = webStreamProducer(() => source.stream(), source.size);
-    return { content, length: source.size, contentType: source.type || undefined };
+    return { content: blobProducer(source), length: source.size, contentType: source.type || undefined };
   }
   const producer = streamingProducer(source);
   const { length, contentType } = producer;
@@ -82,7 +82,7 @@ function textPayload(text: string, contentType: string): Payload {
 function streamingProducer(source: object): DataProducer {
   if (AS_PRODUCER in source) return (source as { [AS_PRODUCER](): DataProducer })[AS_PRODUCER]();
   if ('produce' in source) return source as DataProducer;
-  if ('getReader' in source) return webStreamProducer(() => source as ReadableStream<unknown>);
+  if ('getReader' in source) return webStreamProducer(source as ReadableStream<unknown>);
   if (Symbol.asyncIterator in source) {
     if ('pipe' in source && 'destroy' in source) return nodeStreamProducer(source as Readable);
     return new IteratorProducer(() => (source as AsyncIterable<unknown>)[Symbol.asyncIterator]());

@@ -5,6 +5,8 @@ import type { HttpError } from '../message/http-error.js';
 
 type ChunkIterator = Iterator<unknown> | AsyncIterator<unknown>;
 
+const DONE = { done: true, value: undefined } as const;
+
 function ignore(): void {}
 
 /** The bytes of a string, an ArrayBuffer or any view of one; undefined for anything else. */
@@ -101,17 +103,36 @@ export function nodeStreamProducer(stream: Readable): DataProducer {
     next: () => (chunks ??= stream[Symbol.asyncIterator]()).next(),
     return: () => {
       stream.destroy();
-      return Promise.resolve({ done: true, value: undefined });
+      return Promise.resolve(DONE);
     },
   }));
 }
 
-export function webStreamProducer(open: () => ReadableStream<unknown>, length?: number): DataProducer {
+function readerOf<T>(stream: ReadableStream<T>): Required<Pick<AsyncIterator<T>, 'next' | 'return'>> {
+  const reader = stream.getReader();
+  return {
+    next: () => reader.read() as Promise<IteratorResult<T>>,
+    return: (reason: unknown) => reader.cancel(reason).then(() => DONE),
+  };
+}
+
+export function webStreamProducer(stream: ReadableStream<unknown>): DataProducer {
+  return new IteratorProducer(() => readerOf(stream));
+}
+
+/** Ends with its last byte. The stream can take several turns more to say so, and the connection would wait. */
+export function blobProducer(blob: Blob): DataProducer {
   return new IteratorProducer(() => {
-    const reader = open().getReader();
+    const reader = readerOf<Uint8Array>(blob.stream());
+    let unreadBytes = blob.size;
+    function count(result: IteratorResult<Uint8Array>): IteratorResult<Uint8Array> {
+      if (!result.done) unreadBytes -= result.value.length;
+      if (unreadBytes === 0) reader.return().catch(ignore);
+      return result;
+    }
     return {
-      next: () => reader.read() as Promise<IteratorResult<unknown>>,
-      return: (reason: unknown) => reader.cancel(reason).then(() => ({ done: true, value: undefined })),
+      next: () => (unreadBytes === 0 ? Promise.resolve(DONE) : reader.next().then(count)),
+      return: reader.return,
     };
-  }, length);
+  }, blob.size);
 }

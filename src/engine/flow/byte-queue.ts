@@ -76,7 +76,9 @@ export class ByteQueue {
     if (this.block === undefined || this.block.length - this.blockEnd < chunk.length) {
       this.sealBlock();
       const spare = chunk.length < TINY_BYTES ? Math.min(2 * this.length, MAX_BLOCK_BYTES) : 0;
-      this.block = Buffer.allocUnsafe(Math.max(chunk.length, spare));
+      const size = Math.max(chunk.length, spare);
+      // Node's pool is quick, but each piece of it pins up to 64 KiB, so only a queue's first copy comes from there.
+      this.block = this.length === 0 ? Buffer.allocUnsafe(size) : Buffer.allocUnsafeSlow(size);
       this.blockStart = this.blockEnd = 0;
     }
     this.block.set(chunk, this.blockEnd);

@@ -23,6 +23,7 @@ export class WindowTuner implements Lease {
   /** Growth that is paid for. After a shrink it stays paid until the window already promised is used up. */
   private paidBytes = 0;
   private consumedBeforeRound = 0;
+  private lastBytesPerMs = 0;
 
   constructor(
     private readonly limits: AllowanceLimits,
@@ -39,13 +40,16 @@ export class WindowTuner implements Lease {
   endRound(consumedBytes: number, bufferedBytes: number, roundTripMs: number, now: number): void {
     const delayMs = Math.max(roundTripMs, MIN_DELAY_MS);
     const elapsedMs = Math.max(now - this.roundStartedAt, 0.01);
-    const product = ((consumedBytes - this.consumedBeforeRound) / elapsedMs) * delayMs;
-    const gain = elapsedMs < 1.25 * delayMs ? PROBING_GAIN : CRUISING_GAIN;
+    const bytesPerMs = (consumedBytes - this.consumedBeforeRound) / elapsedMs;
+    // A round that is quick only by jitter is no faster than the one before, and no reason to probe.
+    const isLimitedByWindow = elapsedMs < 1.25 * delayMs && bytesPerMs > 1.25 * this.lastBytesPerMs;
+    const wanted = (isLimitedByWindow ? PROBING_GAIN : CRUISING_GAIN) * bytesPerMs * delayMs;
     const keepsUp = bufferedBytes <= this.allowance / 2;
     const most = keepsUp ? PROBING_GAIN * this.allowance : this.allowance;
-    this.resize(Math.max(this.allowance / 2, Math.min(gain * product, most)));
+    this.resize(Math.max(this.allowance / 2, Math.min(wanted, most)));
     this.consumedBeforeRound = consumedBytes;
     this.roundStartedAt = now;
+    this.lastBytesPerMs = bytesPerMs;
   }
 
   /** Gives back the growth that neither the allowance nor the bytes still promised or held need. */

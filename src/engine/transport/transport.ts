@@ -4,6 +4,7 @@ import { Deadline, now } from './deadline.js';
 import type { DeadlineOwner } from './deadline.js';
 import { READ_TARGET, readDirectly } from './direct-reads.js';
 import type { BulkReads, ReadTarget } from './direct-reads.js';
+import { findHiddenReset, tcpSocketOf } from './hidden-reset.js';
 import { Outbox } from './outbox.js';
 import { surviveBrokenWrites } from './write-errors.js';
 
@@ -89,7 +90,7 @@ export class Transport implements DeadlineOwner, ReadTarget {
   startReading(): void {
     const socket = this.socket as OwnedSocket;
     if (!readDirectly(socket)) return void socket.on('data', onData).resume();
-    const early = socket.readableLength > 0 ? (socket.read() as Buffer) : undefined;
+    const early = socket.readableLength > 0 ? (socket.read(socket.readableLength) as Buffer) : undefined;
     socket.resume();
     if (early !== undefined) this.receive(early);
   }
@@ -181,10 +182,8 @@ export class Transport implements DeadlineOwner, ReadTarget {
 
   /** Destroys so that the peer sees an error, for a cut-off message that an orderly close would pass off as whole. */
   reset(cause?: Error): void {
-    // Under TLS the TCP socket is reachable only as `_parent`; without it this is a plain close.
-    const tcp = (this.socket as { _parent?: unknown })._parent ?? this.socket;
     try {
-      if (tcp instanceof Socket && !tcp.destroyed) tcp.resetAndDestroy();
+      tcpSocketOf(this.socket)?.resetAndDestroy();
     } catch {
       // Only TCP can be reset.
     }
@@ -223,6 +222,11 @@ export class Transport implements DeadlineOwner, ReadTarget {
     this.peerHasEnded = true;
     // A failed write has used up the reset, which the read side then sees as an orderly end.
     if (this.writeError !== undefined || this.state === 'lingering') this.destroy();
+    else if (this.state === 'open') findHiddenReset(this.socket, (reset) => this.reportEnd(reset));
+  }
+
+  private reportEnd(reset: Error | undefined): void {
+    if (reset !== undefined) this.destroy(reset);
     else if (this.state === 'open') this.listener.peerEnded();
   }
 
