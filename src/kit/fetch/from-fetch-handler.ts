@@ -10,7 +10,7 @@ import { LazyRequest, toNativeRequest } from './web-request.js';
 export type FetchHandler = (request: Request, source: ServerRequest) => Response | Promise<Response>;
 
 /** Options of {@link fromFetchHandler}. */
-export interface FetchHandlerOptions {
+export interface FromFetchHandlerOptions {
   /**
    * Replaces `Response`, `Request` and `fetch` for the whole process, with versions that make Node's own objects
    * only when they are needed. Small replies become several times faster. Default false.
@@ -28,7 +28,7 @@ const DECODED_BY_FETCH = /^(?:(?:(?:x-)?gzip|deflate|br)(?:, *|$))+$/i;
  *
  * @example await serve({ port: 8080 }, fromFetchHandler(honoApp.fetch));
  */
-export function fromFetchHandler(application: FetchHandler, options: FetchHandlerOptions = {}): Handler {
+export function fromFetchHandler(application: FetchHandler, options: FromFetchHandlerOptions = {}): Handler {
   if (typeof application !== 'function') {
     throw new HttpError('INVALID_ARGUMENT', 'fromFetchHandler takes a function, such as app.fetch');
   }

@@ -20,7 +20,7 @@ export interface DownloadOptions extends Omit<RequestOptions, 'method' | 'body' 
 }
 
 /** A finished download. */
-export interface Download {
+export interface DownloadResult {
   /** Of the whole file, in bytes. */
   readonly size: number;
   /** How many of them an earlier call had fetched. */
@@ -37,7 +37,7 @@ export async function download(
   url: string | URL,
   path: string | URL,
   options: DownloadOptions = {},
-): Promise<Download> {
+): Promise<DownloadResult> {
   const target = typeof path === 'string' ? resolve(path) : fileURLToPath(path);
   const onDisk = <T>(work: Promise<T>): Promise<T> =>
     work.catch((error) => Promise.reject(fileFailed('write', target, error)));
@@ -74,7 +74,7 @@ class Transfer {
     this.mayResume = options.resume !== false && coding === 'identity';
   }
 
-  async run(): Promise<Download> {
+  async run(): Promise<DownloadResult> {
     const { file } = this;
     const state = this.mayResume ? await this.onDisk(file.readState()) : undefined;
     if (state?.urlSha256 !== this.urlSha256 || file.length === 0 || file.length > (state.size ?? Infinity)) {
@@ -112,7 +112,7 @@ class Transfer {
     return client.request(this.url, { ...options, headers, onDownloadProgress: undefined });
   }
 
-  private async saveWhole(response: ClientResponse): Promise<Download> {
+  private async saveWhole(response: ClientResponse): Promise<DownloadResult> {
     const { status, headers, body } = response;
     try {
       if (status !== 200 && status !== 203) {

@@ -23,8 +23,9 @@ export interface FileBodyOptions {
  */
 export async function fileBody(
   path: string | URL,
-  { start = 0, end = Infinity, contentType = mediaTypeOfFile(path) }: FileBodyOptions = {},
+  options: FileBodyOptions = {},
 ): Promise<() => DataProducer> {
+  const { start = 0, end = Infinity, contentType = mediaTypeOfFile(path) } = options;
   try {
     // Opened, so that a file that may not be read fails here and not halfway through a message.
     const handle = await openToRead(path);

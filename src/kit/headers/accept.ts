@@ -1,5 +1,5 @@
 import { parseElements } from './elements.js';
-import type { Params } from './params.js';
+import type { HeaderParams } from './params.js';
 
 interface Preference {
   name: string;
@@ -8,7 +8,10 @@ interface Preference {
 }
 
 /** How closely a preference describes an offer: higher is closer, and undefined is no match. */
-type Specificity = (preference: Preference, offer: { name: string; params: Params }) => number | undefined;
+type Specificity = (
+  preference: Preference,
+  offer: { name: string; params: HeaderParams },
+) => number | undefined;
 
 // Wider than RFC 9110 §12.4.2, because Java's default Accept has "q=.2".
 const WEIGHT = /^(?:0(?:\.\d*)?|1(?:\.0*)?|\.\d+)$/;

@@ -1,6 +1,12 @@
 import { percentDecode, percentEncode, toUtf8Bytes } from './encoding.js';
 import { badReceivedValue, cannotFormat } from './errors.js';
-import { decodeTextParams, formatExtendedParam, formatTextParam, readParams, type Params } from './params.js';
+import {
+  decodeTextParams,
+  formatExtendedParam,
+  formatTextParam,
+  readParams,
+  type HeaderParams,
+} from './params.js';
 import { Scanner } from './scanner.js';
 import { isToken, requireFieldText, requireToken, splitOnce, trimSpace } from './syntax.js';
 
@@ -11,7 +17,7 @@ export interface ContentDisposition {
   /** The peer's suggestion, as text. Pass it through `safeFilename` before it reaches a file system. */
   filename?: string;
   /** The other parameters, as text. */
-  params: Params;
+  params: HeaderParams;
 }
 
 // Browsers disagree on backslash escapes, percent escapes and RFC 2047 words (RFC 6266 Appendix D).
@@ -55,7 +61,7 @@ export function parseContentDisposition(value: string | undefined): ContentDispo
  */
 export function formatContentDisposition(
   filename: string | undefined,
-  { type = 'attachment', params = {} }: { type?: string; params?: Params } = {},
+  { type = 'attachment', params = {} }: { type?: string; params?: HeaderParams } = {},
 ): string {
   const isForm = type.toLowerCase() === 'form-data';
   let text = requireToken('disposition type', type);

@@ -1,5 +1,5 @@
 import { cannotFormat } from './errors.js';
-import { formatParam, readParams, type Params } from './params.js';
+import { formatParam, readParams, type HeaderParams } from './params.js';
 import { Scanner } from './scanner.js';
 import { isToken, quotedString, tokenOrQuoted } from './syntax.js';
 
@@ -8,7 +8,7 @@ export interface HeaderElement {
   /** In the case in which it was sent. */
   name: string;
   value?: string;
-  params: Params;
+  params: HeaderParams;
 }
 
 /**
@@ -30,7 +30,7 @@ export function parseElements(value: string | undefined): HeaderElement[] {
 
 /** Writes a list, quoting whatever needs it. */
 export function formatElements(
-  elements: readonly { name: string; value?: string; params?: Params }[],
+  elements: readonly { name: string; value?: string; params?: HeaderParams }[],
 ): string {
   return elements
     .map(({ name, value, params = {} }) => {

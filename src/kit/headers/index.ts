@@ -14,7 +14,7 @@ export { formatForwarded, parseForwarded, type ForwardedHop } from './forwarded.
 export { formatLink, parseLink, type Link } from './link.js';
 export { parseLocation } from './location.js';
 export { formatMediaType, parseMediaType, type MediaType } from './media-type.js';
-export type { Params } from './params.js';
+export type { HeaderParams } from './params.js';
 export { checkPreconditions, matchesIfRange, type Validators } from './preconditions.js';
 export { formatRange, parseRange, type ByteRange } from './range.js';
 export { formatRetryAfter, parseRetryAfter } from './retry-after.js';

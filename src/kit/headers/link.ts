@@ -1,6 +1,6 @@
 import { escapeHighBytes, percentEncode } from './encoding.js';
 import { cannotFormat } from './errors.js';
-import { decodeTextParams, formatTextParam, readParams, type Params } from './params.js';
+import { decodeTextParams, formatTextParam, readParams, type HeaderParams } from './params.js';
 import { Scanner } from './scanner.js';
 import { quotedString } from './syntax.js';
 
@@ -12,7 +12,7 @@ export interface Link {
   rel: string[];
   title?: string;
   /** The parameters other than `rel` and `title`, as text. */
-  params: Params;
+  params: HeaderParams;
 }
 
 const NOT_IN_URI = /[^\w.~:/?#[\]@!$&'()*+,;=%-]+/g;
@@ -31,7 +31,12 @@ export function parseLink(value: string | undefined): Link[] {
 
 /** Writes a Link field in ASCII. Characters that a URL may not hold are percent-encoded. */
 export function formatLink(
-  links: readonly { url: string | URL; rel: string | readonly string[]; title?: string; params?: Params }[],
+  links: readonly {
+    url: string | URL;
+    rel: string | readonly string[];
+    title?: string;
+    params?: HeaderParams;
+  }[],
 ): string {
   return links
     .map(({ url, rel, title, params = {} }) => {
@@ -53,11 +58,11 @@ function readLink(scanner: Scanner): Link | undefined {
   // A second "<" means that the link before it was never closed.
   while (scanner.take('<')) url = scanner.until('<>');
   if (!scanner.take('>') || !scanner.at(',;')) return undefined;
-  const { rel = '', title, ...params } = decodeTextParams(readParams(scanner, ',;')) as Partial<Params>;
+  const { rel = '', title, ...params } = decodeTextParams(readParams(scanner, ',;')) as Partial<HeaderParams>;
   return {
     url: escapeHighBytes(url),
     rel: (rel.match(/[^ \t]+/g) ?? []).map((type) => (type.includes(':') ? type : type.toLowerCase())),
     ...(title !== undefined && { title }),
-    params: params as Params,
+    params: params as HeaderParams,
   };
 }

@@ -1,13 +1,13 @@
 import { MIMEType } from 'node:util';
 import { badReceivedValue, cannotFormat } from './errors.js';
-import type { Params } from './params.js';
+import type { HeaderParams } from './params.js';
 import { isToken, requireToken, tokenOrQuoted } from './syntax.js';
 
 /** A media type, as in Content-Type. */
 export interface MediaType {
   /** Type and subtype in lower case, such as `'text/html'`. */
   type: string;
-  params: Params;
+  params: HeaderParams;
 }
 
 // MIMEType takes time quadratic in a run of white space: seconds, for one that fits in a request head.
@@ -29,7 +29,7 @@ export function parseMediaType(value: string | undefined): MediaType | undefined
 }
 
 /** Writes a media type, quoting the parameters that need it. */
-export function formatMediaType({ type, params = {} }: { type: string; params?: Params }): string {
+export function formatMediaType({ type, params = {} }: { type: string; params?: HeaderParams }): string {
   const parts = type.split('/');
   if (parts.length !== 2 || !parts.every(isToken)) {
     throw cannotFormat('media type', type, 'it must be type/subtype, with any parameters in params');

@@ -4,7 +4,7 @@ import type { Scanner } from './scanner.js';
 import { isToken, requireToken, tokenOrQuoted } from './syntax.js';
 
 /** Parameters by lower-case name. One without a value is `''`; of a repeated one, the first counts. */
-export type Params = Record<string, string>;
+export type HeaderParams = Record<string, string>;
 
 const EXTENDED_VALUE = /^(utf-8|iso-8859-1)'[^']*'(.*)$/i;
 const NOT_ATTR_CHAR = /[^\w!#$&+.^`|~-]+/g;
@@ -27,7 +27,7 @@ export function formatParam(name: string, value: string): string {
 }
 
 /** Turns bytes into text: a readable `name*` replaces `name` (RFC 8187 §4.2), and raw UTF-8 is recognised. */
-export function decodeTextParams(params: Map<string, string>): Params {
+export function decodeTextParams(params: Map<string, string>): HeaderParams {
   const decoded = new Map<string, string>();
   for (const [name, value] of params) {
     if (name.endsWith('*')) {

@@ -15,8 +15,9 @@ export interface ByteRange {
 export function parseRange(
   value: string | undefined,
   size: number,
-  { maxRanges = 100 }: { maxRanges?: number } = {},
+  options: { maxRanges?: number } = {},
 ): ByteRange[] | undefined {
+  const { maxRanges = 100 } = options;
   const list = /^[ \t]*bytes=(.*)$/i.exec(value ?? '')?.[1];
   const specs = list?.split(',').map(trimSpace).filter(Boolean) ?? [];
   if (specs.length === 0 || specs.length > maxRanges) return undefined;

@@ -1,4 +1,4 @@
 export { readJsonSeq } from './json-seq.js';
 export { readNdjson } from './ndjson.js';
-export type { JsonStreamOptions } from './record.js';
+export type { ReadJsonOptions } from './record.js';
 export { jsonSeqBody, ndjsonBody } from './writer.js';

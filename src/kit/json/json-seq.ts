@@ -1,6 +1,6 @@
 import type { Body } from '../../index.js';
 import { readRecords } from './record.js';
-import type { Framing, JsonStreamOptions, PendingRecord } from './record.js';
+import type { Framing, ReadJsonOptions, PendingRecord } from './record.js';
 
 export const RECORD_SEPARATOR = '\x1e';
 
@@ -10,7 +10,7 @@ export const RECORD_SEPARATOR = '\x1e';
  */
 export function readJsonSeq<T = unknown>(
   body: Body,
-  options: JsonStreamOptions = {},
+  options: ReadJsonOptions = {},
 ): AsyncGenerator<T, void, undefined> {
   return readRecords(body, new SequenceFraming(), options);
 }

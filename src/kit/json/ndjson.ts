@@ -1,6 +1,6 @@
 import type { Body } from '../../index.js';
 import { readRecords } from './record.js';
-import type { Framing, JsonStreamOptions, PendingRecord } from './record.js';
+import type { Framing, ReadJsonOptions, PendingRecord } from './record.js';
 
 /**
  * Reads newline-delimited JSON (JSON Lines), one value at a time. The sender slows to the loop, and leaving it
@@ -10,7 +10,7 @@ import type { Framing, JsonStreamOptions, PendingRecord } from './record.js';
  */
 export function readNdjson<T = unknown>(
   body: Body,
-  options: JsonStreamOptions = {},
+  options: ReadJsonOptions = {},
 ): AsyncGenerator<T, void, undefined> {
   return readRecords(body, new LineFraming(), options);
 }

@@ -4,7 +4,7 @@ import { bodyTooLarge, checkLimits, invalidBody } from '../shared/body-fault.js'
 import { ByteText, notValidIn } from '../shared/byte-text.js';
 
 /** Options for reading a stream of JSON values. */
-export interface JsonStreamOptions {
+export interface ReadJsonOptions {
   /** The most bytes in one record; more fails with `BODY_TOO_LARGE`. Default 1 MiB. */
   maxRecordBytes?: number;
   /** Hears of each record that is not JSON, which is then skipped. Without it, such a record fails the read. */
@@ -47,7 +47,7 @@ export class PendingRecord {
 export async function* readRecords<T>(
   body: Body,
   framing: Framing,
-  { maxRecordBytes = 1024 * 1024, onInvalid }: JsonStreamOptions,
+  { maxRecordBytes = 1024 * 1024, onInvalid }: ReadJsonOptions,
 ): AsyncGenerator<T, void, undefined> {
   const text = new ByteText(body);
   const record = new PendingRecord(maxRecordBytes, () =>

@@ -5,7 +5,7 @@ import { ownHeaders, withProcessed } from './attempts.js';
 import { checkedAmount } from './options.js';
 
 /** Options of {@link followRedirects}. */
-export interface RedirectOptions {
+export interface FollowRedirectsOptions {
   /** Default 20. One more fails with `TOO_MANY_REDIRECTS`. */
   maxRedirects?: number;
   /** More header fields to keep from other origins, besides those whose names show them to be credentials. */
@@ -24,7 +24,7 @@ const BODY_FIELD_NAME = /^(?:content-|expect$|trailer$|repr-digest$)/;
  * Follows redirects as browsers do; `response.url` tells where they led. Credentials never go to another
  * origin. No body is ever kept for resending: give a function that makes it, if it is a stream.
  */
-export function followRedirects(options: RedirectOptions = {}): Interceptor {
+export function followRedirects(options: FollowRedirectsOptions = {}): Interceptor {
   const maxRedirects = checkedAmount('maxRedirects', options.maxRedirects ?? 20);
   const named = new Set(['host', ...(options.credentialHeaders ?? [])].map((name) => name.toLowerCase()));
   const staysWithOrigin = (name: string): boolean => named.has(name) || CREDENTIAL_NAME.test(name);

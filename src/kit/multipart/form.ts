@@ -4,19 +4,19 @@ import { invalidBody } from '../shared/body-fault.js';
 import { decodeWhole, mediaTypeOf, notValidIn, strictDecoder } from '../shared/byte-text.js';
 import { collected } from './collect.js';
 import { readMultipart, unexpectedType } from './reader.js';
-import type { MultipartLimits } from './reader.js';
+import type { ReadMultipartOptions } from './reader.js';
 import { readUrlEncoded } from './url-encoded.js';
-import type { UrlEncodedLimits } from './url-encoded.js';
+import type { ReadUrlEncodedOptions } from './url-encoded.js';
 
 /** Options of {@link readForm}. `limit` is for the whole body. */
-export interface FormOptions extends CollectOptions, MultipartLimits, UrlEncodedLimits {}
+export interface ReadFormOptions extends CollectOptions, ReadMultipartOptions, ReadUrlEncodedOptions {}
 
 const URL_ENCODED = 'application/x-www-form-urlencoded';
 const FORM_DATA = 'multipart/form-data';
 const CHARSET_BY_MARK: Partial<Record<number, string>> = { 0xfffe: 'utf-16le', 0xfeff: 'utf-16be' };
 
 /** Reads a URL-encoded or multipart form into memory, up to `limit`. For large files use `readMultipart`. */
-export async function readForm(body: Body, options: FormOptions = {}): Promise<FormData> {
+export async function readForm(body: Body, options: ReadFormOptions = {}): Promise<FormData> {
   const media = mediaTypeOf(body);
   if (media?.type !== URL_ENCODED && media?.type !== FORM_DATA) {
     body.cancel();
@@ -35,7 +35,7 @@ export async function readForm(body: Body, options: FormOptions = {}): Promise<F
 async function* multipartEntries(
   body: Body,
   formCharset: string | undefined,
-  limits: MultipartLimits,
+  limits: ReadMultipartOptions,
 ): AsyncGenerator<[string, string | File], void> {
   for await (const { name = '', filename, contentType, body: content } of readMultipart(body, limits)) {
     const bytes = await content.bytes({ limit: Infinity });

@@ -1,6 +1,6 @@
-export { readForm, type FormOptions } from './form.js';
+export { readForm, type ReadFormOptions } from './form.js';
 export type { Part } from './part.js';
-export { readMultipart, type MultipartLimits } from './reader.js';
+export { readMultipart, type ReadMultipartOptions } from './reader.js';
 export { readRelated, type Related } from './related.js';
-export { readUrlEncoded, type UrlEncodedLimits } from './url-encoded.js';
-export { multipartBody, type MultipartOptions, type OutgoingPart } from './writer.js';
+export { readUrlEncoded, type ReadUrlEncodedOptions } from './url-encoded.js';
+export { multipartBody, type MultipartBodyOptions, type OutgoingPart } from './writer.js';

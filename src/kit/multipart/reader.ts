@@ -7,7 +7,7 @@ import { Scanner } from './scanner.js';
 import { decodeTransfer } from './transfer-encoding.js';
 
 /** Limits on a multipart body that is read. Passing one fails with `BODY_TOO_LARGE`. */
-export interface MultipartLimits {
+export interface ReadMultipartOptions {
   /** Default 1,000. */
   maxParts?: number;
   /** The header fields of one part. Default 16 KiB. */
@@ -28,8 +28,9 @@ const MAX_BOUNDARY_LENGTH = 256;
  */
 export async function* readMultipart(
   body: Body,
-  { maxParts = 1000, maxPartHeadBytes = 16 * 1024, maxPartBytes = Infinity }: MultipartLimits = {},
+  options: ReadMultipartOptions = {},
 ): AsyncGenerator<Part, void, undefined> {
+  const { maxParts = 1000, maxPartHeadBytes = 16 * 1024, maxPartBytes = Infinity } = options;
   try {
     checkLimits({ maxParts, maxPartHeadBytes, maxPartBytes });
     const { boundary, isForm } = describeMultipart(body);

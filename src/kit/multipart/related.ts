@@ -6,7 +6,7 @@ import { mediaTypeOf } from '../shared/byte-text.js';
 import { collected } from './collect.js';
 import type { Part } from './part.js';
 import { readMultipart } from './reader.js';
-import type { MultipartLimits } from './reader.js';
+import type { ReadMultipartOptions } from './reader.js';
 
 /** A multipart/related body in memory. Each use of a part's `body` gives a fresh one, so it can be read again. */
 export interface Related {
@@ -23,7 +23,7 @@ export interface Related {
  */
 export async function readRelated(
   body: Body,
-  options: MultipartLimits & CollectOptions = {},
+  options: ReadMultipartOptions & CollectOptions = {},
 ): Promise<Related> {
   const parts: Part[] = [];
   const byId = new Map<string | undefined, Part>();

@@ -6,7 +6,7 @@ import { bodyTooLarge, checkLimits, invalidBody } from '../shared/body-fault.js'
 import { ByteText, notValidIn } from '../shared/byte-text.js';
 
 /** Limits on a URL-encoded form that is read. Passing one fails with `BODY_TOO_LARGE`. */
-export interface UrlEncodedLimits {
+export interface ReadUrlEncodedOptions {
   /** Default 1,000. */
   maxFields?: number;
   /** One name and its value, as sent. Default 1 MiB. */
@@ -19,8 +19,9 @@ export interface UrlEncodedLimits {
  */
 export async function* readUrlEncoded(
   body: Body,
-  { maxFields = 1000, maxFieldBytes = 1024 * 1024 }: UrlEncodedLimits = {},
+  options: ReadUrlEncodedOptions = {},
 ): AsyncGenerator<[name: string, value: string], void, undefined> {
+  const { maxFields = 1000, maxFieldBytes = 1024 * 1024 } = options;
   const text = new ByteText(body);
   let count = 0;
 

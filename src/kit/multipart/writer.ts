@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { Body, HttpError, HttpHeaders, discardBody, isReplayable } from '../../index.js';
 import type { HeadersInput, OutgoingBody } from '../../index.js';
 import { formatContentDisposition, formatContentId, formatMediaType } from '../headers/index.js';
-import type { Params } from '../headers/index.js';
+import type { HeaderParams } from '../headers/index.js';
 import { BodySequence } from '../shared/body-sequence.js';
 import { mapSource } from '../shared/map-source.js';
 
@@ -24,11 +24,11 @@ export interface OutgoingPart {
 }
 
 /** Options of {@link multipartBody}. */
-export interface MultipartOptions {
+export interface MultipartBodyOptions {
   /** Such as `'related'` or `'mixed'`. Default `'form-data'`. */
   subtype?: string;
   /** Further parameters of Content-Type, such as `start`. */
-  params?: Params;
+  params?: HeaderParams;
 }
 
 // Browsers' spelling, because some servers look for exactly that.
@@ -47,11 +47,12 @@ const USUAL_SPELLING = new Map(
  */
 export function multipartBody(
   source: FormData | Iterable<OutgoingPart> | AsyncIterable<OutgoingPart>,
-  { subtype = 'form-data', params }: MultipartOptions = {},
+  options: MultipartBodyOptions = {},
 ): OutgoingBody {
+  const { subtype = 'form-data', params } = options;
   // Unguessable, so that no content can hold it.
   const boundary = `sluice-${randomBytes(18).toString('hex')}`;
-  const typeWith = (defaults?: Params): string =>
+  const typeWith = (defaults?: HeaderParams): string =>
     formatMediaType({ type: `multipart/${subtype}`, params: { ...defaults, ...params, boundary } });
   const encode = (part: OutgoingPart): Body[] => encodePart(part, boundary, subtype === 'form-data');
   const closing = (): Body => Body.from(`--${boundary}--\r\n`);
@@ -117,7 +118,7 @@ function encodePart(part: OutgoingPart, boundary: string, isForm: boolean): Body
 function headersOf(part: OutgoingPart, isForm: boolean): HttpHeaders {
   const { name, body, contentType, contentId } = part;
   const filename = part.filename ?? (body instanceof File ? body.name : undefined);
-  const params: Params = name === undefined ? {} : { name };
+  const params: HeaderParams = name === undefined ? {} : { name };
   const disposition =
     (name ?? filename) === undefined
       ? undefined
