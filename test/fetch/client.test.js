@@ -112,6 +112,21 @@ onBothProtocols((setup) => {
         await assert.rejects(fetch(url, { body: 'with GET' }), TypeError);
       });
 
+      test('converts header values and names body types as the standard does', async (t) => {
+        const { url, fetch } = await pair(t, (req) => ({ body: JSON.stringify([...req.headers]) }), adapt);
+        const sent = async (init) =>
+          Object.fromEntries(await (await fetch(url, { method: 'PUT', ...init })).json());
+        const { key, flag } = await sent({ headers: { key: ' from a file\r\n', flag: true } });
+        assert.deepEqual([key, flag], ['from a file', 'true']);
+        for (const key of ['a\r\nb: c', '€']) await assert.rejects(sent({ headers: { key } }), TypeError);
+        for (const body of ['text', new URLSearchParams('a=1'), new Blob(['a'], { type: 'a/b' })]) {
+          assert.equal(
+            (await sent({ body }))['content-type'],
+            new Response(body).headers.get('content-type'),
+          );
+        }
+      });
+
       test('sends FormData', async (t) => {
         const { url, fetch } = await pair(t, mirror, adapt);
         const body = new FormData();
@@ -237,6 +252,16 @@ onBothProtocols((setup) => {
     const body = new FormData();
     body.set('field', 'value');
     assert.match((await api.post('form', { body }).json()).body, /name="field"\r\n\r\nvalue/);
+  });
+
+  test("the built-in fetch goes through the client, in this Node's form of handler", async (t) => {
+    const { server, client } = await setup.pair(t, mirror);
+    const dispatcher = createDispatcher(client);
+    const dispatch = t.mock.method(dispatcher, 'dispatch');
+    assert.equal((await (await fetch(server.url, { dispatcher })).json()).version, setup.version);
+    assert.equal(client.stats().completed, 1);
+    const [, handler] = dispatch.mock.calls[0].arguments;
+    assert.equal('onRequestStart' in handler, Number.parseInt(process.versions.undici) >= 8);
   });
 
   test('createDispatcher drives a handler of the newer form, and obeys its pause', async (t) => {

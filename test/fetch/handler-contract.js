@@ -1,12 +1,13 @@
 // What fromFetchHandler does, whether or not it replaces the globals.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { gzipSync } from 'node:zlib';
 import { Hono } from 'hono';
 import { setCookie } from 'hono/cookie';
 import { cors } from 'hono/cors';
 import { etag } from 'hono/etag';
 import { streamSSE } from 'hono/streaming';
-import { fromFetchHandler } from 'sluice-http/fetch';
+import { createFetch, fromFetchHandler } from 'sluice-http/fetch';
 import { compress } from 'sluice-http/middleware';
 import { multipartBody } from 'sluice-http/multipart';
 import { deferred } from '../support/events.js';
@@ -143,6 +144,25 @@ export function testFetchHandler(options) {
       const { send } = await pair(t, (request) => fetch(request));
       const { headers, body } = await send('/', { headers: { host: new URL(upstream.url).host } });
       assert.deepEqual([headers.get('content-encoding'), await body.text()], [undefined, text]);
+    });
+
+    test('a fetched response keeps its Content-Encoding exactly when it is still encoded', async (t) => {
+      const zstd = Buffer.from('\x28\xb5\x2f\xfd\x20\x05\x29\0\0hello', 'latin1');
+      for (const [get, status, coding, encoded] of [
+        // Only newer versions of Node decode this one.
+        [fetch, 200, 'zstd', zstd],
+        [fetch, 200, 'gzip , GZIP', gzipSync(gzipSync('hello'))],
+        [fetch, 200, 'other', Buffer.from('olleh')],
+        [createFetch(), 200, 'zstd', zstd],
+        [createFetch(), 200, 'gzip', gzipSync('hello')],
+        [createFetch(), 206, 'gzip', gzipSync('hello')],
+      ]) {
+        const reply = { status, headers: { 'content-encoding': coding }, body: encoded };
+        const upstream = await http1.serve(t, () => reply);
+        const { headers, body } = await (await pair(t, () => get(upstream.url))).send();
+        const expected = headers.has('content-encoding') ? encoded : Buffer.from('hello');
+        assert.deepEqual(Buffer.from(await body.bytes()), expected, coding);
+      }
     });
 
     test('a throw or a wrong result gets 500, and a failed stream cuts the reply', async (t) => {

@@ -31,6 +31,19 @@ test('compose puts the first layer outermost', () => {
   assert.equal(compose(tag('a'), compose(), tag('b'))(() => 'handler')(), 'a(b(handler))');
 });
 
+test('a bad option is named when the middleware is made', () => {
+  const verify = () => true;
+  for (const [make, message] of [
+    [() => authenticate({ scheme: 'basic' }), /verify/],
+    [() => authenticate({ scheme: 'digest', verify }), /scheme/],
+    [() => authenticate({ scheme: 'basic', verify, realm: 'a\r\nb' }), /realm/],
+    [() => limitBody('10mb'), /maxBytes/],
+    [() => bufferToLength({ maxBytes: NaN }), /maxBytes/],
+  ]) {
+    assert.throws(make, { code: 'INVALID_ARGUMENT', message });
+  }
+});
+
 test('the example runs', async () => {
   const output = await runExample('middleware');
   assert.match(output, /"GET \/old HTTP\/1.1" 308 .*\n.*"GET \/report HTTP\/1.1" 503 .*\n.*" 200 \d\d /);

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { formatPath } from 'sluice-http/headers';
 import { Router } from 'sluice-http/router';
+import { RouteTree } from '#dist/kit/router/route-tree.js';
 import { runExample } from '../support/run-example.js';
 import { onBothProtocols } from '../support/setups.js';
 
@@ -41,6 +42,18 @@ test('a bad pattern is refused when it is added, with the reason', () => {
     );
   }
   assert.throws(() => routerOf(['GET /{a}', 'get /{b}']), { message: /takes the same requests/ });
+});
+
+test('a lookup does the same work among 10 routes as among 10,000', (t) => {
+  const visitsAmong = (count) => {
+    const { handler } = routerOf(Array.from({ length: count }, (_, i) => `GET /api/r${i}/{id:\\d+}/items`));
+    const find = t.mock.method(RouteTree.prototype, 'find');
+    assert.equal(handler({ method: 'GET', path: `/api/r${count - 1}/7/items` }).body, '{"id":"7"}');
+    assert.equal(handler({ method: 'GET', path: '/api/none/7/items' }).status, 404);
+    find.mock.restore();
+    return find.mock.callCount();
+  };
+  assert.deepEqual([visitsAmong(10), visitsAmong(10_000)], [9, 9]);
 });
 
 test('the example runs', async () => {

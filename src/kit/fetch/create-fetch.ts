@@ -46,7 +46,7 @@ export function createFetch(client?: Client): typeof fetch {
     if (base?.bodyUsed && given === base.body)
       throw new TypeError('The body of the Request has been read already');
     try {
-      const headers = withDefaults(new HttpHeaders((init.headers ?? base?.headers) as HeadersInput));
+      const headers = withDefaults(toHttpHeaders(init.headers ?? base?.headers), given);
       const body = given && given === base?.body ? await bodyOfStream(base.body) : toOutgoingBody(given);
       let hops = 0;
       const sendHop = (hop: ClientRequest): ReturnType<typeof send> => (hops++, send(hop.url, hop));
@@ -64,8 +64,23 @@ export function createFetch(client?: Client): typeof fetch {
   };
 }
 
-/** Some servers refuse requests that lack these. */
-function withDefaults(headers: HttpHeaders): HttpHeaders {
+/** `Headers` is slower, but takes what callers of fetch rely on, such as `true` or a key that ends in a line break. */
+function toHttpHeaders(given: RequestInit['headers']): HttpHeaders {
+  try {
+    return new HttpHeaders(given as HeadersInput);
+  } catch {
+    return new HttpHeaders(new Headers(given));
+  }
+}
+
+function withDefaults(headers: HttpHeaders, body: RequestInit['body']): HttpHeaders {
+  if (!headers.has('content-type')) {
+    // Spelt as the standard spells them, for servers that compare the whole value.
+    if (typeof body === 'string') headers.append('content-type', 'text/plain;charset=UTF-8');
+    if (body instanceof URLSearchParams)
+      headers.append('content-type', 'application/x-www-form-urlencoded;charset=UTF-8');
+  }
+  // Some servers refuse requests that lack these.
   if (!headers.has('accept')) headers.append('accept', '*/*');
   if (!headers.has('user-agent')) headers.append('user-agent', 'sluice-http');
   return headers;

@@ -14,7 +14,7 @@ const BaseResponse: new (
   ...args: ConstructorParameters<typeof Response>
 ) => Omit<Response, 'url' | 'redirected' | 'statusText' | 'type' | 'clone'> = NativeResponse;
 
-class FetchedResponse extends BaseResponse {
+export class FetchedResponse extends BaseResponse {
   readonly #facts: Facts;
 
   constructor(body: ReadableStream<Uint8Array> | null, facts: Facts) {

@@ -1,6 +1,8 @@
 import { HttpError, HttpHeaders } from '../../index.js';
 import type { Handler, Reply, ServerRequest } from '../../index.js';
+import { FetchedResponse } from './fetched-response.js';
 import { LazyResponse } from './lazy-response.js';
+import { isDecodedByNativeFetch } from './native.js';
 import { replaceGlobals } from './replace-globals.js';
 import { urlOf } from './request-url.js';
 import { bodyOfStream } from './stream-body.js';
@@ -20,7 +22,6 @@ export interface FromFetchHandlerOptions {
 
 /** The methods that a Request cannot have (Fetch §2.2.1). */
 const FORBIDDEN_METHODS: ReadonlySet<string> = new Set(['CONNECT', 'TRACE', 'TRACK']);
-const DECODED_BY_FETCH = /^(?:(?:(?:x-)?gzip|deflate|br)(?:, *|$))+$/i;
 
 /**
  * Turns a `(Request) => Response` application into a handler. Bodies stream both ways, and the request's signal
@@ -58,9 +59,11 @@ function toReply(response: Response): Reply | Promise<Reply> {
   return body === null ? { status, headers } : bodyOfStream(body).then((body) => ({ status, headers, body }));
 }
 
-/** A response that came from `fetch` has been decoded, but its headers still describe the encoded bytes. */
-function headersOf({ url, headers }: Response): Reply['headers'] {
-  if (url === '' || !DECODED_BY_FETCH.test(headers.get('content-encoding') ?? '')) return headers;
+/** A response from Node's `fetch` has been decoded, but its headers still describe the encoded bytes. */
+function headersOf(response: Response): Reply['headers'] {
+  const { url, headers } = response;
+  const isFromNativeFetch = url !== '' && !(response instanceof FetchedResponse);
+  if (!isFromNativeFetch || !isDecodedByNativeFetch(headers.get('content-encoding'))) return headers;
   return new HttpHeaders(
     [...headers].filter(([name]) => name !== 'content-encoding' && name !== 'content-length'),
   );

@@ -3,6 +3,16 @@ import type { HttpHeaders } from '../../index.js';
 /** The globals as they were before `replaceGlobals`. */
 export const { Request: NativeRequest, Response: NativeResponse, fetch: nativeFetch } = globalThis;
 
+/** Node's fetch is undici, which has decoded zstd since 7.11. */
+const KNOWS_ZSTD = (process.versions.undici ?? '').localeCompare('7.11', 'en', { numeric: true }) >= 0;
+const NATIVE_CODINGS = ['gzip', 'x-gzip', 'deflate', 'br', ...(KNOWS_ZSTD ? ['zstd'] : [])];
+
+/** It decodes every layer, or none if it does not know one. */
+export function isDecodedByNativeFetch(contentEncoding: string | null): boolean {
+  const codings = contentEncoding?.toLowerCase().split(',');
+  return codings?.every((coding) => NATIVE_CODINGS.includes(coding.trim())) ?? false;
+}
+
 /** A Response with one of these cannot have a body (Fetch §2.2.3). */
 export function isNullBodyStatus(status: number): boolean {
   return status === 204 || status === 205 || status === 304;

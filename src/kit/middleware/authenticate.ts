@@ -22,6 +22,8 @@ const AUTHORIZATION = /^(\w+) +([\w.~+/-]+=*)$/;
  */
 export function authenticate(options: AuthenticateOptions): Middleware {
   const challenge = challengeFor(options);
+  if (typeof options.verify !== 'function')
+    throw new HttpError('INVALID_ARGUMENT', 'verify must be a function');
   return (next) => async (request) => {
     if ((await verdictOn(request, options)) === true) return next(request);
     return { status: 401, headers: { 'www-authenticate': challenge }, body: 'Unauthorized\n' };
