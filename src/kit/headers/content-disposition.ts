@@ -61,8 +61,9 @@ export function parseContentDisposition(value: string | undefined): ContentDispo
  */
 export function formatContentDisposition(
   filename: string | undefined,
-  { type = 'attachment', params = {} }: { type?: string; params?: HeaderParams } = {},
+  options: { type?: string; params?: HeaderParams } = {},
 ): string {
+  const { type = 'attachment', params = {} } = options;
   const isForm = type.toLowerCase() === 'form-data';
   let text = requireToken('disposition type', type);
   for (const [name, value] of Object.entries(params)) {

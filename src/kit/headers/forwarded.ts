@@ -18,7 +18,8 @@ export interface ForwardedHop {
  * Reads Forwarded (RFC 7239), the hop nearest to the client first. A malformed hop throws: trust is decided
  * by counting hops from the end, and skipping one would put a forged hop in its place.
  */
-export function parseForwarded(value: string | undefined = ''): ForwardedHop[] {
+export function parseForwarded(value: string | undefined): ForwardedHop[] {
+  if (value === undefined) return [];
   const scanner = new Scanner(value);
   const hops: ForwardedHop[] = [];
   do {

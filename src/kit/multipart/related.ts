@@ -8,6 +8,9 @@ import type { Part } from './part.js';
 import { readMultipart } from './reader.js';
 import type { ReadMultipartOptions } from './reader.js';
 
+/** Options of {@link readRelated}. `limit` is for the whole body. */
+export interface ReadRelatedOptions extends CollectOptions, ReadMultipartOptions {}
+
 /** A multipart/related body in memory. Each use of a part's `body` gives a fresh one, so it can be read again. */
 export interface Related {
   /** The part that the `start` parameter names, else the first. */
@@ -21,10 +24,7 @@ export interface Related {
  * Reads multipart/related (RFC 2387) into memory, up to `limit`, so that parts can be looked up in any order.
  * For large attachments use `readMultipart` and each part's `contentId`.
  */
-export async function readRelated(
-  body: Body,
-  options: ReadMultipartOptions & CollectOptions = {},
-): Promise<Related> {
+export async function readRelated(body: Body, options: ReadRelatedOptions = {}): Promise<Related> {
   const parts: Part[] = [];
   const byId = new Map<string | undefined, Part>();
   for await (const { body: content, ...head } of readMultipart(await collected(body, options), options)) {
