@@ -54,6 +54,14 @@ describe('requests on the wire', () => {
       assert.equal(await (await server.accept()).read(expected.length), expected);
     });
   }
+
+  test("a request's own Proxy-Authorization takes the place of the proxy URL's", async (t) => {
+    const proxy = await scriptedServer(t, http1);
+    const client = http1.client(t, { proxy: proxy.url.replace('://', '://me:secret@') });
+    client.request(proxy.url, { headers: { 'Proxy-Authorization': 'Bearer own' } }).catch(() => {});
+    const head = await (await proxy.accept()).readHead();
+    assert.deepEqual(head.match(/^proxy-authorization: .*/gm), ['proxy-authorization: Bearer own']);
+  });
 });
 
 for (const setup of [http1, http1Tls]) {

@@ -112,7 +112,22 @@ for (const [what, bytes, message] of REFUSED) {
   });
 }
 
+test('an interim response that says close ends the use of the connection', async (t) => {
+  const exchange = await answerWith(t, `HTTP/1.1 103 X\r\nConnection: close\r\n\r\n${ok('ok')}`);
+  assert.equal(await textOf(exchange.response), 'ok');
+  assert.equal(await isReused(exchange), false);
+});
+
 describe('responses that end with their head', () => {
+  test('Transfer-Encoding in HTTP/1.0 costs the connection here too', async (t) => {
+    const exchange = await answerWith(
+      t,
+      'HTTP/1.0 304 X\r\nConnection: keep-alive\r\nTransfer-Encoding: chunked\r\n\r\n',
+    );
+    assert.equal(await textOf(exchange.response), '');
+    assert.equal(await isReused(exchange), false);
+  });
+
   for (const [method, status] of [
     ['GET', 204],
     ['GET', 304],

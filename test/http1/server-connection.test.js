@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
+import { buffer } from 'node:stream/consumers';
 import { describe, test } from 'node:test';
 import { skipTime } from '../support/clock.js';
 import { deferred, turns, until } from '../support/events.js';
 import { seededRandom } from '../support/random.js';
-import { chunked, connectRaw, get, post } from '../support/raw-http1.js';
+import { chunked, connectRaw, get, openSocket, post } from '../support/raw-http1.js';
 import { http1, http1Tls } from '../support/setups.js';
 
 const echo = (request) => ({ body: request.body });
@@ -19,6 +20,22 @@ async function* failAfter(text, trigger) {
   yield text;
   await trigger;
   throw new Error('The source broke');
+}
+
+/** Streams to an HTTP/1.0 client that is not reading until the socket takes no more, and then ends the body. */
+async function endWhileBackedUp(t, setup) {
+  let output;
+  let sentBytes = 0;
+  const produce = (channel) => {
+    output = channel;
+    sentBytes += channel.write(Buffer.alloc(channel.capacity));
+  };
+  const server = await setup.serve(t, () => ({ body: { produce, failed() {} } }));
+  const socket = await openSocket(t, server);
+  socket.write('GET / HTTP/1.0\r\n\r\n');
+  for (let before = 0; before === 0 || before !== sentBytes; await turns(50)) before = sentBytes;
+  output.end();
+  return { server, socket, sentBytes };
 }
 
 describe('HTTP/1.0 clients', () => {
@@ -59,6 +76,26 @@ describe('HTTP/1.0 clients', () => {
       trigger.resolve();
       await peer.readToEnd();
       assert.equal(peer.ending, 'ECONNRESET');
+    });
+
+    for (const [what, cutOff] of [
+      ['they stop reading', () => skipTime(61_000)],
+      ['the server is forced to close', (server) => server.close({ graceMs: 0 })],
+    ]) {
+      test(`see a reset when ${what} with the end of such a stream unwritten (${setup.name})`, async (t) => {
+        const { server, socket } = await endWhileBackedUp(t, setup);
+        await cutOff(server);
+        // Reading would not tell: Node 20 takes a reset behind unread data for an end.
+        const error = await new Promise((resolve) => socket.on('error', () => {}).write('x', resolve));
+        assert.match(String(error?.code), /ECONNRESET|EPIPE/);
+      });
+    }
+
+    test(`get all of such a stream if they read on (${setup.name})`, async (t) => {
+      const { server, socket, sentBytes } = await endWhileBackedUp(t, setup);
+      const bytes = await buffer(socket);
+      assert.equal(bytes.length - bytes.indexOf('\r\n\r\n') - 4, sentBytes);
+      assert.equal(server.stats().completed, 1);
     });
   }
 });

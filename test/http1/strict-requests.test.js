@@ -71,6 +71,28 @@ test('an unknown expectation gets 417', async (t) => {
   assert.deepEqual(served, []);
 });
 
+test('empty and repeated members of Expect are ignored', async (t) => {
+  const { peer } = await start(t);
+  peer.write(post('Expect: , 100-Continue\r\nExpect: 100-continue\r\nContent-Length: 2\r\n'));
+  assert.equal(await peer.readHead(), 'HTTP/1.1 100 Continue\r\n\r\n');
+  assert.equal((await peer.write('ok').readResponse()).status, 200);
+  assert.equal((await peer.write(get('/', 'Expect: ,\r\n')).readResponse()).status, 200);
+});
+
+for (const [what, bytes, status] of [...TOO_LARGE, ['a bad field', get('/', 'A : b\r\n'), 400]]) {
+  test(`HEAD with ${what} is refused without content`, async (t) => {
+    const { peer } = await start(t);
+    assert.match(await peer.write(bytes.replace('GET', 'HEAD')).readHead(), RegExp(`^HTTP/1.1 ${status} `));
+    assert.equal(await peer.readToEnd(), '');
+  });
+}
+
+test('a refusal that follows a HEAD has its content', async (t) => {
+  const { peer } = await start(t);
+  await peer.write(`${get('/').replace('GET', 'HEAD')}\n`).readHead();
+  assert.match((await peer.readResponse()).body, /bare LF/);
+});
+
 test('a bad chunk after the reply has begun cuts the reply off', async (t) => {
   const server = await http1.serve(t, (request) => ({ body: request.body }));
   const peer = await connectRaw(t, server);

@@ -39,6 +39,13 @@ for (const setup of [http1, http1Tls]) {
         await until(() => server.stats().connections === 0);
         assert.deepEqual(server.errors, []);
       });
+
+      test(`${what} sends 100 before 101 if the offer expects it`, async (t) => {
+        const peer = await connectRaw(t, await setup.serve(t, handler, options));
+        peer.write(get('/', `${OFFER}Expect: 100-continue\r\n`));
+        assert.equal(await peer.readHead(), 'HTTP/1.1 100 Continue\r\n\r\n');
+        assert.equal(await peer.readHead(), SWITCHED);
+      });
     }
 
     test('CONNECT is answered with no framing', async (t) => {

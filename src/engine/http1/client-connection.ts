@@ -229,7 +229,10 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
       this.owner.connectionGone(this);
       return exchange.tunnelOpened(head);
     }
-    if (head.status < 200) return exchange.informationReceived(head);
+    if (head.status < 200) {
+      if (response.closes) this.isRetired = this.isLastResponse = true;
+      return exchange.informationReceived(head);
+    }
     this.reading = 'body';
     if (!response.keepAlive) {
       this.isRetired = this.isLastResponse = true;

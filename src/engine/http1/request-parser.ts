@@ -1,4 +1,4 @@
-import { isAuthority, isConnectTarget, malformedRequest } from '../message/heads.js';
+import { addExpectation, isAuthority, isConnectTarget, malformedRequest } from '../message/heads.js';
 import type { HeadLimits, ReceivedRequest } from '../message/heads.js';
 import { quote } from '../message/http-error.js';
 import type { HttpError } from '../message/http-error.js';
@@ -46,6 +46,8 @@ export class Http1Request implements ReceivedRequest {
 
 /** Parses request heads strictly: whatever two parsers could frame differently is refused. */
 export class RequestParser extends HeadParser<Http1Request> {
+  /** Whether the head that is being read, or was refused, is a HEAD request's. */
+  isHeadRequest = false;
   // The parts of the request line that `checkStartLine` last saw.
   private methodEnd = 0;
   private targetEnd = 0;
@@ -72,10 +74,12 @@ export class RequestParser extends HeadParser<Http1Request> {
     );
     interpretFields(request, fields);
     if (text.charCodeAt(methodEnd + 1) !== SLASH || method === 'CONNECT') interpretTarget(request);
+    this.isHeadRequest = false;
     return request;
   }
 
   protected checkOpening(opening: string): void {
+    this.isHeadRequest = opening.startsWith('HEAD ');
     if (!isToken(opening.slice(0, OPENING_BYTES).split(' ')[0])) throw notARequest(opening);
   }
 
@@ -83,6 +87,7 @@ export class RequestParser extends HeadParser<Http1Request> {
     let at = 0;
     while (TOKEN_BYTES[text.charCodeAt(at)] === 1) at++;
     if (at === 0 || text.charCodeAt(at) !== SPACE) throw notARequest(text);
+    this.isHeadRequest = at === 4 && text.startsWith('HEAD');
     this.methodEnd = at++;
     while (TARGET_BYTES[text.charCodeAt(at)] === 1) at++;
     if (at === this.methodEnd + 1) throw notARequest(text);
@@ -135,7 +140,7 @@ function interpretFields(request: Http1Request, fields: FieldList): void {
         upgrade = joined(upgrade, value);
         break;
       case 'expect':
-        expect = joined(expect, value);
+        expect = addExpectation(expect, value);
         break;
     }
   }
@@ -145,7 +150,7 @@ function interpretFields(request: Http1Request, fields: FieldList): void {
   request.authority = host ?? '';
   if (length !== undefined || codings !== undefined) request.length = bodyLength(request, length, codings);
   // RFC 9110 10.1.1 and 7.8: both are ignored in HTTP/1.0.
-  if (isCurrent && expect) request.expect = expect.toLowerCase();
+  if (isCurrent) request.expect = expect;
   request.keepAlive = isCurrent || connection === 'keep-alive';
   if (connection === undefined || connection === 'keep-alive') return;
   const options = splitTokens(connection);

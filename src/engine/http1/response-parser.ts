@@ -109,6 +109,8 @@ export class ResponseParser extends HeadParser<Http1Response> {
   private framing(headers: HttpHeaders, length: string | undefined, codings: string | undefined): Framing {
     const { method, status, grammar } = this;
     if (opensTunnel(method, status) || this.isIcy) return 'until-close';
+    if (codings !== undefined && this.version === '1.0')
+      grammar.tolerate('HTTP/1.0 has no Transfer-Encoding', true);
     if (isBodiless(method, status)) {
       // A server that frames a 204 may well go on to send the body.
       if (status === 204 && (codings !== undefined || (length ?? '0') !== '0'))
@@ -129,7 +131,6 @@ export class ResponseParser extends HeadParser<Http1Response> {
 
   /** No request offers a coding other than chunked (RFC 9110 10.1.4). RFC 2616's `identity` stands for none. */
   private lastCoding(codings: string): string | undefined {
-    if (this.version === '1.0') this.grammar.tolerate('HTTP/1.0 has no Transfer-Encoding', true);
     if (codings.toLowerCase() === 'chunked') return 'chunked';
     this.grammar.tolerate(`Transfer-Encoding ${quote(codings)} is not just chunked`, true);
     return splitTokens(codings).findLast((coding) => coding !== 'identity');

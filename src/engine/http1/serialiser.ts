@@ -81,7 +81,9 @@ export function requestHead(
     // RFC 9112 3.2.2 and 3.2.4. By the URL's origin, so that a Host field cannot redirect the request.
     const { origin } = request as PreparedRequest & { origin: { text: string } };
     if (target === '*' || target.startsWith('/')) target = `${origin.text}${target === '*' ? '' : target}`;
-    if (proxy.authorization !== undefined) extra += `proxy-authorization: ${proxy.authorization}\r\n`;
+    // RFC 9110 5.3: it is not a list, so it cannot be sent twice.
+    if (proxy.authorization !== undefined && indexOfField(fields.list, 'proxy-authorization') === -1)
+      extra += `proxy-authorization: ${proxy.authorization}\r\n`;
   }
   extra += connectionLines(fields, fields.closes ? 'close' : undefined, fields.acceptsTrailers);
   extra += framingLine(typeof framing === 'number' ? announcedLength(request, framing) : framing);

@@ -66,7 +66,7 @@ export class Http1ServerConnection implements TransportListener, ServerConnectio
   }
 
   drained(): void {
-    this.stream?.exchange.roomReturned();
+    this.stream?.drained();
     if (this.input.chunk !== undefined) this.advance();
   }
 
@@ -208,9 +208,9 @@ export class Http1ServerConnection implements TransportListener, ServerConnectio
 
   private writeRejection(error: HttpError): void {
     const { status, text, headers } = failureReply(error);
-    const body = Buffer.from(text);
-    this.transport.outbox.text(responseHead(status, new OutgoingFields(headers), body.length, 'close'));
-    this.transport.outbox.bytes(body);
+    const body = this.parser.isHeadRequest ? undefined : Buffer.from(text);
+    this.transport.outbox.text(responseHead(status, new OutgoingFields(headers), body?.length, 'close'));
+    if (body !== undefined) this.transport.outbox.bytes(body);
   }
 
   private close(lingerMs = this.context.limits.lingerMs): void {

@@ -12,6 +12,7 @@ import type { Http1ServerConnection } from './server-connection.js';
 
 /** Clients commonly keep idle connections for up to a minute, so only a shorter timeout is worth announcing. */
 const HINT_BELOW_MS = 60_000;
+const CONTINUE = 'HTTP/1.1 100 Continue\r\n\r\n';
 
 /** Writes one response on an HTTP/1.x connection, and decides its framing and whether the connection lasts. */
 export class Http1ServerStream implements ServerStream {
@@ -20,6 +21,8 @@ export class Http1ServerStream implements ServerStream {
   /** Undefined unless a body is being streamed. */
   private framing: Framing | undefined = undefined;
   private closes = false;
+  /** The body is over, and the close that says so waits until the socket has taken all of it. */
+  private isEndWaiting = false;
 
   constructor(
     private readonly connection: Http1ServerConnection,
@@ -80,6 +83,8 @@ export class Http1ServerStream implements ServerStream {
   }
 
   sendTunnelResponse(status: number, fields: OutgoingFields | undefined): void {
+    // RFC 9110 7.8, although an offer that is taken up has no body to wait for.
+    if (status === 101 && this.request.expect === '100-continue') this.writeHead(CONTINUE);
     if (fields !== undefined) this.writeHead(responseHead(status, fields, undefined, undefined));
     this.isTunnel = this.closes = true;
     this.framing = 'until-close';
@@ -94,11 +99,23 @@ export class Http1ServerStream implements ServerStream {
 
   sendEnd(trailers: FieldList | undefined): void {
     const { transport } = this.connection;
+    // The exchange stays open meanwhile, so that whatever cuts it off still resets the connection.
+    this.isEndWaiting =
+      this.framing === 'until-close' &&
+      !this.isTunnel &&
+      (transport.outbox.length > 0 || transport.isWriting);
+    if (this.isEndWaiting) return;
     writeBodyEnd(transport.outbox, this.framing!, trailers);
     if (this.framing === 'until-close') transport.endOutput();
     else transport.requestFlush();
     this.framing = undefined;
     this.exchange.outputSent();
+  }
+
+  /** The socket has taken a write. */
+  drained(): void {
+    if (this.isEndWaiting) this.sendEnd(undefined);
+    else this.exchange.roomReturned();
   }
 
   push(): undefined {

@@ -1,7 +1,7 @@
 import { remoteError } from './http-error.js';
 import type { HttpError } from './http-error.js';
 import type { HttpHeaders } from './http-headers.js';
-import { byteTable, consistsOf } from './syntax.js';
+import { byteTable, consistsOf, splitTokens } from './syntax.js';
 
 /** The protocol version of a message. */
 export type HttpVersion = '1.0' | '1.1' | '2';
@@ -32,6 +32,7 @@ export interface ResponseHead {
 export interface ReceivedRequest extends RequestHead {
   /** Undefined when the length is not known in advance. */
   readonly length: number | undefined;
+  /** The first expectation that we do not know, or else `100-continue` if that is there. */
   readonly expect: string | undefined;
   /** The protocols that an HTTP/1.1 client offers to switch to. */
   readonly upgrade: string | undefined;
@@ -71,6 +72,14 @@ export function isAuthority(text: string): boolean {
 export function isConnectTarget(text: string): boolean {
   const port = Number(/:(\d{1,5})$/.exec(text)?.[1]);
   return port >= 1 && port <= 0xffff && isAuthority(text);
+}
+
+/** Adds an Expect field to what earlier ones gave. It is a list, whose empty and repeated members say nothing. */
+export function addExpectation(earlier: string | undefined, value: string): string | undefined {
+  if (earlier !== undefined && earlier !== '100-continue') return earlier;
+  if (value === '100-continue') return value;
+  const members = splitTokens(value);
+  return members.find((member) => member !== '100-continue') ?? members.at(0) ?? earlier;
 }
 
 /** RFC 9110 6.4.1: responses that end with their head, whatever their fields say. */
