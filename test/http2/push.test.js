@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { deferred } from '../support/events.js';
 import * as f from '../support/frames.js';
 import { DATA, HEADERS, ORIGIN, RESET, scriptedClient, scriptedRequest } from '../support/scripted-peer.js';
 
@@ -71,6 +72,20 @@ describe('the server', () => {
       await peer.send(f.get(1), bytes).expectConnectionError('PROTOCOL_ERROR');
     }
   });
+
+  test('pushes nothing from a callback that runs as the connection fails', async (t) => {
+    const requests = [];
+    const { peer, server } = await scriptedClient(t, (req) => {
+      requests.push(req);
+      return req.outcome.then(() => ({}));
+    });
+    await peer.send(f.get(1), f.get(3)).expect();
+    const pushed = deferred();
+    requests[0].signal.addEventListener('abort', () => pushed.resolve(requests[1].push('/late')));
+    peer.socket.destroy();
+    assert.equal(await pushed.promise, false);
+    assert.deepEqual(server.stats().exchanges, []);
+  });
 });
 
 describe('the client', () => {
@@ -106,6 +121,21 @@ describe('the client', () => {
   test('refuses pushes beyond maxConcurrentStreams', async (t) => {
     const { peer } = await accepting(t, { maxConcurrentStreams: 1 });
     await peer.send(f.pushPromise(1, 2), f.pushPromise(1, 4)).expect(RESET(4, 'REFUSED_STREAM'));
+  });
+
+  test('takes any number of pushes while it has nothing to write', async (t) => {
+    const { peer, pushes } = await accepting(t, { maxOverheadFrames: 10 });
+    for (let id = 2; id <= 400; id += 2)
+      peer.send(f.pushPromise(1, id), f.response(id, 204, {}, { end: true }));
+    await peer.expectAlive();
+    assert.equal(pushes.length, 200);
+  });
+
+  test('closes on a server that keeps pushing and does not read the cancellations', async (t) => {
+    const { peer, pending } = await accepting(t, { maxOverheadFrames: 10, onPush: (push) => push.cancel() });
+    await peer.stopReading().send(f.pushPromise(1, 2)).take();
+    for (let id = 4; id <= 400; id += 2) peer.send(f.pushPromise(1, id));
+    await assert.rejects(pending, { code: 'FLOOD', message: /pushes/ });
   });
 
   test('a push that the server resets fails alone', async (t) => {

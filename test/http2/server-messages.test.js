@@ -60,6 +60,7 @@ const malformed = {
   '* without OPTIONS': { ...f.REQUEST, ':path': '*' },
   'user information': { ...f.REQUEST, ':authority': 'user@peer.test' },
   'a Host that differs': { ...f.REQUEST, host: 'other.test' },
+  'no authority for an upper-case scheme': { ...f.REQUEST, ':scheme': 'HTTP', ':authority': undefined },
   'two lengths': [...PSEUDO, ['content-length', '1'], ['content-length', '0']],
   'CONNECT with :path': { ...CONNECT, ':path': '/' },
   'CONNECT without a port': { ...CONNECT, ':authority': 'far.test' },
@@ -99,6 +100,19 @@ test('takes Host for a missing :authority, TE: trailers and OPTIONS *, and joins
   ];
   const fields = [...pseudo, ['cookie', 'a=1'], ['host', 'h.test'], ['te', 'trailers'], ['cookie', 'b=2']];
   await peer.send(f.headers(1, fields, { end: true })).expect(...whole(1, 'h.test * a=1; b=2'));
+});
+
+test('reports the scheme in lower case', async (t) => {
+  const { peer } = await scriptedClient(t, (req) => ({ body: req.scheme }));
+  await peer.send(f.get(1, '/', { ':scheme': 'HTTP' })).expect(...whole(1, 'http'));
+});
+
+test('reads Expect as one list', async (t) => {
+  const { peer } = await scriptedClient(t, async (req) => ({ body: await req.body.text() }));
+  const expecting = (stream, ...values) =>
+    f.headers(stream, [...PSEUDO, ...values.map((value) => ['expect', value])]);
+  await peer.send(expecting(1, '100-Continue,', '')).expect(HEADERS(1, { status: 100 }), WINDOW_UPDATE(1));
+  await peer.send(expecting(3, 'magic', '100-continue')).expect(HEADERS(3, { status: 417 }), DATA(3));
 });
 
 test('refuses a stream id that was skipped or used', async (t) => {

@@ -54,6 +54,16 @@ describe('the client', () => {
     await peer.expect(DATA(1, { length: 0, end: true }));
   });
 
+  test('ignores even an invalid length when the tunnel opens, but not when it is refused', async (t) => {
+    const answeredWith = async (status) => {
+      const { peer, pending } = await scriptedRequest(t, { request: connect });
+      peer.send(f.response(1, status, { 'content-length': -1 }));
+      return pending;
+    };
+    (await answeredWith(200)).tunnel.destroy();
+    await assert.rejects(answeredWith(403), { code: 'MALFORMED_MESSAGE' });
+  });
+
   test('reads a refusal of CONNECT as a response, and frees the stream', async (t) => {
     const { peer, pending } = await scriptedRequest(t, { request: connect });
     await peer.send(f.response(1, 403), f.data(1, 'no', { end: true })).expect(RESET(1, 'CANCEL'));

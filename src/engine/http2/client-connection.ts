@@ -1,3 +1,4 @@
+import { TLSSocket } from 'node:tls';
 import type { ClientExchange } from '../exchange/client-exchange.js';
 import type { ClientConnection, ClientContext, ConnectionOwner, Fate } from '../exchange/client-side.js';
 import { nextId } from '../exchange/diagnostics.js';
@@ -35,6 +36,9 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
     super(nextId(), transport, context.limits, context.ledger);
     this.lastLocalId = -1;
     transport.keepReadingAfterBrokenWrite();
+    // RFC 9113 9.2.1. Node's `disableRenegotiation` has no effect on a client, but each handshake is announced.
+    if (transport.socket instanceof TLSSocket && transport.socket.getProtocol() !== 'TLSv1.3')
+      transport.socket.once('secureConnect', () => this.fail(protocolError('the server renegotiated TLS')));
     transport.outbox.text(PREFACE);
     this.sendSettings(context.acceptPush !== undefined);
     this.becameIdle();
@@ -141,7 +145,8 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
     if (request === undefined) return this.refuse(promisedId, Code.PROTOCOL_ERROR, 'invalid pushes');
     if (this.pushedStreams >= this.limits.maxConcurrentStreams)
       return this.refuse(promisedId, Code.REFUSED_STREAM, 'pushes');
-    this.guard.needsReply('pushes');
+    // It may be cancelled, and such resets pile up only behind a write that the server is not taking.
+    if (this.transport.isWriting) this.guard.needsReply('pushes');
     acceptPush(request, (exchange) => {
       const stream = new Http2ClientStream(this, promisedId, exchange);
       this.pushedStreams++;

@@ -61,22 +61,22 @@ export class Http2ClientStream extends Http2Stream<ClientExchange> implements Cl
     if (this.remote === 'open') return super.headersReceived(fields, endsStream);
     this.remote = 'awaiting-head';
     const exchange = this.exchange!;
+    const { method } = exchange.request;
     let response: ReturnType<typeof toResponse>;
     try {
-      response = toResponse(fields);
+      response = toResponse(fields, method);
       if (response.head.status < 200 && endsStream)
         throw malformedResponse('an interim response ends the stream');
     } catch (thrown) {
       return this.rejectMessage(thrown as HttpError);
     }
     const { head, length } = response;
-    const { method } = exchange.request;
     if (head.status < 200) return exchange.informationReceived(head);
     this.connection.guard.message();
     const isTunnel = (this.isTunnel = opensTunnel(method, head.status));
     const bodiless = !isTunnel && isBodiless(method, head.status);
     this.remote = 'open';
-    if (!isTunnel) this.expectedBytes = bodiless ? 0 : length;
+    this.expectedBytes = bodiless ? 0 : length;
     if (endsStream && !this.endRemote()) return;
     if (isTunnel) exchange.tunnelOpened(head);
     else

@@ -1,5 +1,12 @@
 import type { RequestLine } from '../exchange/exchange.js';
-import { isAuthority, isConnectTarget, malformedRequest, malformedResponse } from '../message/heads.js';
+import {
+  addExpectation,
+  isAuthority,
+  isConnectTarget,
+  malformedRequest,
+  malformedResponse,
+  opensTunnel,
+} from '../message/heads.js';
 import type { HeadLimits, ReceivedRequest, ResponseHead } from '../message/heads.js';
 import { amendError, quote, remoteError } from '../message/http-error.js';
 import type { HttpError } from '../message/http-error.js';
@@ -99,14 +106,15 @@ export function toRequest(fields: FieldList): Http2Request {
     request.target = request.authority;
     return request;
   }
-  if (scheme !== 'https' && scheme !== 'http' && !/^[a-z][a-z\d+.-]*$/i.test(scheme ?? '')) {
-    throw malformedRequest(':scheme is missing or invalid');
+  if (scheme !== 'https' && scheme !== 'http') {
+    scheme = scheme?.toLowerCase() ?? '';
+    if (!/^[a-z][a-z\d+.-]*$/.test(scheme)) throw malformedRequest(':scheme is missing or invalid');
   }
   if (path === undefined || !isPath(path, request.method))
     throw malformedRequest(':path is missing or invalid');
-  if (request.authority === '' && /^https?$/.test(scheme!))
+  if (request.authority === '' && /^https?$/.test(scheme))
     throw malformedRequest('it has no :authority or Host');
-  request.scheme = scheme!;
+  request.scheme = scheme;
   request.target = path;
   return request;
 }
@@ -128,7 +136,7 @@ function readRequestFields(request: Http2Request, pseudoAuthority: string | unde
     else if (name === 'cookie') cookies++;
     else if (name === 'priority')
       request.priority = request.priority === undefined ? value : `${request.priority},${value}`;
-    else if (name === 'expect') request.expect = value.toLowerCase() || undefined;
+    else if (name === 'expect') request.expect = addExpectation(request.expect, value);
     else if (name !== 'host') checkRegularField(name, value, malformedRequest);
     else if ((authority ??= value).toLowerCase() !== value.toLowerCase())
       throw malformedRequest('Host differs from :authority');
@@ -157,13 +165,17 @@ export function withOriginForm(line: RequestLine): Omit<RequestLine, 'method'> {
   return { scheme: scheme.toLowerCase(), authority, target };
 }
 
-export function toResponse(fields: FieldList): { head: ResponseHead; length: number | undefined } {
+export function toResponse(
+  fields: FieldList,
+  method: string,
+): { head: ResponseHead; length: number | undefined } {
   const status = fields[0] === ':status' && fields[1].length === 3 ? (parseLength(fields[1]) ?? 0) : 0;
   if (status < 100 || status === 101) throw malformedResponse(':status is missing or invalid');
   let length: number | undefined;
   for (let i = 2; i < fields.length; i += 2) {
-    if (fields[i] === 'content-length') length = checkedLength(length, fields[i + 1], malformedResponse);
-    else checkRegularField(fields[i], fields[i + 1], malformedResponse);
+    if (fields[i] !== 'content-length') checkRegularField(fields[i], fields[i + 1], malformedResponse);
+    // RFC 9110 9.3.6: a tunnel's is ignored.
+    else if (!opensTunnel(method, status)) length = checkedLength(length, fields[i + 1], malformedResponse);
   }
   return {
     head: { status, reason: '', version: '2', headers: new HttpHeaders(undefined, fields.slice(2)) },

@@ -11,7 +11,7 @@ import type { Transport } from '../transport/transport.js';
 import { Http2Connection } from './connection.js';
 import { EarlyPriorities } from './early-priorities.js';
 import type { HeaderBlock } from './frame-reader.js';
-import { Code, MAX_STREAM_ID, PREFACE, protocolError } from './frames.js';
+import { Code, DEFAULT_WINDOW, MAX_STREAM_ID, PREFACE, protocolError } from './frames.js';
 import { toOversizedRequest, toRequest } from './heads.js';
 import type { Http2Request } from './heads.js';
 import { parsePriority } from './priority.js';
@@ -19,6 +19,8 @@ import { Http2ServerStream } from './server-stream.js';
 
 /** How long the first GOAWAY's PING is waited for. */
 const SHUTDOWN_ROUND_TRIP_MS = 1000;
+/** How long a client may take to read what the kernel still holds of its last responses. */
+const DELIVERY_MS = 30_000;
 /** Heads and acknowledgements are not flow-controlled, so beyond this much unwritten output reading stops. */
 const MAX_UNWRITTEN_BYTES = 2 * 1024 * 1024;
 
@@ -108,7 +110,7 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     if (this.isLocalId(stream.id)) this.pushedStreams--;
     if (this.streams.size > 0) return;
     this.idleSince = this.isReceiving ? this.lastReceivedAt : now();
-    if (this.shutdown?.step === 'draining') this.shutTransport();
+    if (this.shutdown?.step === 'draining') this.closeAfterDelivery();
   }
 
   /** Counts the exchange's handler as orphaned for as long as it goes on running. */
@@ -135,6 +137,7 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     if (!target.startsWith('/') || !consistsOf(TARGET_BYTES, target)) {
       throw invalidArgument(`A pushed target must be an encoded path, not ${quote(target)}`);
     }
+    if (this.transport.state !== 'open') return undefined;
     const id = this.lastLocalId + 2;
     const hasRoom =
       this.pushedStreams < Math.min(this.peer.maxConcurrentStreams, this.limits.maxConcurrentStreams);
@@ -253,7 +256,18 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     if (this.shutdown?.step === 'draining' || this.transport.state !== 'open') return;
     this.shutdown = { step: 'draining', lastStreamId: this.lastRemoteId };
     this.writer.goaway(this.lastRemoteId, Code.NO_ERROR);
-    if (this.streams.size === 0) this.shutTransport();
+    if (this.streams.size === 0) this.closeAfterDelivery();
+  }
+
+  /**
+   * A client that is still reading sends WINDOW_UPDATEs. Once the socket is closed the kernel answers those with a
+   * reset and drops what it had yet to deliver, so after a sizeable transfer the client's own close is awaited longer.
+   */
+  private closeAfterDelivery(): void {
+    const { lingerMs, progressTimeoutMs } = this.context.limits;
+    const deliveryMs =
+      this.transport.outputOffset > DEFAULT_WINDOW ? Math.min(DELIVERY_MS, progressTimeoutMs) : 0;
+    this.transport.close(Math.max(lingerMs, this.idleSince + deliveryMs - now()), progressTimeoutMs);
   }
 
   private checkedRequest(
