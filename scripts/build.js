@@ -1,6 +1,6 @@
 // Installs the dependencies if they are missing or stale, then compiles, so that any npm script works in a fresh clone.
 import { spawnSync } from 'node:child_process';
-import { statSync } from 'node:fs';
+import { rmSync, statSync } from 'node:fs';
 
 const root = new URL('..', import.meta.url);
 const modifiedAt = (path) => statSync(new URL(path, root), { throwIfNoEntry: false })?.mtimeMs ?? 0;
@@ -13,4 +13,6 @@ function run(command) {
 if (modifiedAt('node_modules/.package-lock.json') < modifiedAt('package-lock.json')) {
   run('npm ci --include=dev --ignore-scripts');
 }
+// The compiler leaves behind the output of deleted sources, which must not be published.
+if (process.argv.includes('--clean')) rmSync(new URL('dist', root), { recursive: true, force: true });
 run('node node_modules/typescript/bin/tsc');
