@@ -21,30 +21,34 @@ onBothProtocols((setup) => {
   const cases = {
     connectTimeoutMs: {
       defaultMs: 10_000,
+      awaited: 'No connection to http://a.test',
       expected: { code: 'CONNECT_TIMEOUT', processed: 'no' },
       options: { dial: never },
       provoke: ({ start }, request) => start('/', request),
     },
     poolTimeoutMs: {
       defaultMs: 60_000,
+      awaited: 'for the pool',
       expected: { code: 'POOL_TIMEOUT', processed: 'no' },
       options: { client: { maxConnections: 1 } },
       provoke: ({ start }, request) => (start(), start('http://b.test/', request)),
     },
     headTimeoutMs: {
       defaultMs: 300_000,
+      awaited: 'waiting for the peer',
       expected: { code: 'HEAD_TIMEOUT', processed: 'maybe', origin: 'remote' },
       provoke: ({ start }, request) => start('/', request),
     },
     progressTimeoutMs: {
       defaultMs: 300_000,
+      awaited: 'waiting for the peer to send',
       expected: { code: 'PROGRESS_TIMEOUT', processed: 'yes', origin: 'remote' },
       options: { handler: () => ({ body: tap() }) },
       provoke: ({ send }, request) => watch(send('/', request).then(({ body }) => body.text())),
     },
   };
 
-  for (const [name, { defaultMs, expected, options, provoke }] of Object.entries(cases)) {
+  for (const [name, { defaultMs, awaited, expected, options, provoke }] of Object.entries(cases)) {
     const variants = {
       'by default': [defaultMs, {}, {}],
       'set on the client': [2000, { [name]: 2000 }, {}],
@@ -54,7 +58,7 @@ onBothProtocols((setup) => {
     for (const [variant, [ms, client, request]] of Object.entries(variants)) {
       test(`${name} ${variant}`, async (t) => {
         const world = await inMemory(t, setup, { ...options, client: { ...options?.client, ...client } });
-        const message = new RegExp(`${ms} ms.*${name}`);
+        const message = new RegExp(`^(?=.*${awaited}).*${ms} ms.*${name}`);
         await assertFailsAfter(ms, provoke(world, request), { ...expected, message });
       });
     }
@@ -90,6 +94,28 @@ onBothProtocols((setup) => {
       assertFailed(results[i], { code: 'TOTAL_TIMEOUT', processed, message: /totalTimeoutMs/ });
     }
   });
+
+  const stalledUpload = setup === http2 ? "the peer's window" : 'the socket';
+  for (const [awaited, request, options] of [
+    ['a connection to open', {}, { dial: never }],
+    ['the pool', { url: 'http://b.test/' }, { client: { maxConnections: 1 } }],
+    ['the producer', { method: 'PUT', body: () => tap() }],
+    [stalledUpload, { method: 'PUT', body: LARGE }],
+    ['the peer to send', {}],
+    ['the consumer', {}, { handler: () => ({ body: LARGE }) }],
+  ]) {
+    test(`a request's totalTimeoutMs says that it was waiting for ${awaited}`, async (t) => {
+      const { start, send } = await inMemory(t, setup, options);
+      if (request.url) start();
+      const response = send(request.url, { ...request, totalTimeoutMs: 900 });
+      const result = watch(response);
+      await pass(900);
+      await assert.rejects(result.value?.body.bytes() ?? response, {
+        code: 'TOTAL_TIMEOUT',
+        message: new RegExp(`900 ms, waiting for ${awaited}`),
+      });
+    });
+  }
 
   test('an upload that makes slow, steady progress for an hour is not cut', async (t) => {
     const { send } = await inMemory(t, setup, { handler: async ({ body }) => ({ body: await body.text() }) });

@@ -2,15 +2,11 @@ import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
-import v8 from 'node:v8';
-import vm from 'node:vm';
 import { ca } from '../support/certificates.js';
-import { until } from '../support/events.js';
-import { inMemory, settled, tap } from '../support/memory-setup.js';
+import { collectGarbage, collectUntil } from '../support/collect-garbage.js';
+import { inMemory, pass, settled, tap } from '../support/memory-setup.js';
 import { onBothProtocols, onEverySetup } from '../support/setups.js';
 
-v8.setFlagsFromString('--expose-gc');
-const collectGarbage = vm.runInNewContext('gc');
 const LARGE = Buffer.alloc(1_000_000);
 
 onBothProtocols((setup) => {
@@ -41,6 +37,18 @@ onBothProtocols((setup) => {
     assert.equal(String((await chunks.next()).value), 'b');
   });
 
+  test('so does a small one that the server never finishes, 300 s after its head', async (t) => {
+    const { start, held, client } = await narrow(t);
+    const result = start();
+    await pass(200_000);
+    held[0].reply({ body: Object.assign(tap(''), { length: 2 }) });
+    await pass(299_990);
+    assert.equal(result.value.waitingFor(), 'peer');
+    await pass(10);
+    assert.deepEqual(client.stats().exchanges, []);
+    await assert.rejects(result.value.body.text(), { code: 'PROGRESS_TIMEOUT' });
+  });
+
   const ways = {
     cancel: (body) => body.cancel(),
     disposal: (body) => body[Symbol.asyncDispose](),
@@ -52,7 +60,7 @@ onBothProtocols((setup) => {
       const { send, start } = await narrow(t, ({ path }) => ({ body: path === '/' ? LARGE : '' }));
       await send().then(({ body }) => letGo(body));
       const next = start('/next');
-      if (name.startsWith('garbage')) await until(() => (collectGarbage(), next.state !== 'pending'));
+      if (name.startsWith('garbage')) await collectUntil(() => next.state !== 'pending');
       else await settled();
       assert.equal(next.value.status, 200);
     });

@@ -27,8 +27,8 @@ export function checkWaiters(waiters: Waiter[], time: number, prospects: Prospec
     const { exchange, since } = waiter;
     if (exchange.place !== waiter) continue;
     const { connectTimeoutMs, poolTimeoutMs } = exchange.timeouts;
-    const totalDueAt = exchange.checkTotalTimeout(time);
     const isServed = position < served;
+    const totalDueAt = exchange.checkTotalTimeout(time, isServed ? 'a connection to open' : undefined);
     const dueAt = isServed ? Math.max(since, openingSince) + connectTimeoutMs : since + poolTimeoutMs;
     if (time >= dueAt && isServed) exchange.fail(connectTimeout(origin, connectTimeoutMs));
     else if (time >= dueAt)

@@ -1,8 +1,7 @@
 import { HttpError, remoteError } from '../message/http-error.js';
-import type { WaitingFor } from './diagnostics.js';
 
-export function totalTimeout(timeoutMs: number, waitingFor: WaitingFor): HttpError {
-  const message = `Not finished after ${timeoutMs} ms, waiting for the ${waitingFor} (totalTimeoutMs)`;
+export function totalTimeout(timeoutMs: number, awaited: string): HttpError {
+  const message = `Not finished after ${timeoutMs} ms, waiting for ${awaited} (totalTimeoutMs)`;
   return new HttpError('TOTAL_TIMEOUT', message);
 }
 

@@ -5,6 +5,7 @@ import { amendError, invalidArgument, remoteError, toHttpError } from '../messag
 import type { HttpError } from '../message/http-error.js';
 import type { FieldList } from '../message/http-headers.js';
 import { now } from '../transport/deadline.js';
+import { AWAITED } from './awaited.js';
 import { noResponse, tooManyInterimResponses, totalTimeout, uploadNotNeeded } from './client-errors.js';
 import { DISCARD, READ_LATER } from './client-side.js';
 import type { ClientContext, ClientStream, ExchangeQueue, Fate, PreparedRequest } from './client-side.js';
@@ -59,7 +60,7 @@ export class ClientExchange extends Exchange<ClientStream> {
     // Once the response is all here, an upload that stalls cannot be the consumer's doing.
     if (this.inputState === 'ended') return this.outputWait ?? 'consumer';
     // A consumer that stalls makes an echoing server stall the upload, and that is not the server's doing.
-    if (this.input?.starving === false) return 'consumer';
+    if (this.input?.starving === false && !this.endsUnaided) return 'consumer';
     return this.outputWait ?? 'peer';
   }
 
@@ -142,6 +143,7 @@ export class ClientExchange extends Exchange<ClientStream> {
       return this.retryWithoutExpect();
     this.acceptHead(head);
     this.responseLength = length;
+    this.progressAt = now();
     const { buffer } = this;
     this.holdOutcome();
     try {
@@ -245,10 +247,10 @@ export class ClientExchange extends Exchange<ClientStream> {
   }
 
   /** The one timeout that also runs while it waits in a queue or a pipeline. */
-  checkTotalTimeout(time: number): number {
+  checkTotalTimeout(time: number, awaited?: string): number {
     const { totalTimeoutMs } = this.timeouts;
     const dueAt = this.startedAt + totalTimeoutMs;
-    if (time >= dueAt) this.fail(totalTimeout(totalTimeoutMs, this.waitingFor));
+    if (time >= dueAt) this.fail(totalTimeout(totalTimeoutMs, awaited ?? AWAITED[this.waitingFor]));
     return dueAt;
   }
 
@@ -271,6 +273,11 @@ export class ClientExchange extends Exchange<ClientStream> {
   protected reportOutcome(): void {
     this.unwatchSignal?.();
     tellOutcome(this.handler, this.error);
+  }
+
+  /** Such a response may never be read or cancelled, so only a timeout can free it from a server that stalls. */
+  private get endsUnaided(): boolean {
+    return !this.awaitsDelivery && this.responseFitsBuffer;
   }
 
   private get canReplay(): boolean {

@@ -11,6 +11,7 @@ import type { HttpError } from '../message/http-error.js';
 import { HttpHeaders } from '../message/http-headers.js';
 import type { FieldList, HeadersInput } from '../message/http-headers.js';
 import { now } from '../transport/deadline.js';
+import { AWAITED, isRemote } from './awaited.js';
 import { channels, nextId } from './diagnostics.js';
 import type { ExchangeInfo, WaitingFor } from './diagnostics.js';
 import type { Ledger } from './ledger.js';
@@ -25,12 +26,6 @@ export interface RequestLine {
   readonly authority: string;
   readonly target: string;
 }
-
-const STALLS: Partial<Record<WaitingFor, string>> = {
-  peer: 'the peer to send',
-  window: "the peer's window to open",
-  socket: 'the socket to take what is written, because the peer is not reading',
-};
 
 /** A buffer that outlives its exchange and is then dropped unread must not keep its share of the budget. */
 const droppedBuffers = new FinalizationRegistry<Lease>((lease) => lease.release());
@@ -205,7 +200,12 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
   protected openTunnel(): Tunnel {
     this.isTunnel = true;
     this.trailers = undefined;
-    const tunnel = new Tunnel(this.buffer, (error) => this.fail(error));
+    const { buffer } = this;
+    const tunnel = new Tunnel(buffer, (error) => {
+      this.fail(error);
+      // The exchange may have completed with bytes still unread, which hold their share of the budget.
+      buffer.cancel(error);
+    });
     this.startOutflow(tunnel.producer, undefined);
     return tunnel;
   }
@@ -218,12 +218,11 @@ export abstract class Exchange<S extends Stream = Stream> implements BufferOwner
   /** Only the peer's stalling counts; a tunnel may be silent for as long as it likes. */
   protected checkProgress(time: number, timeoutMs: number, status?: number): number {
     const { waitingFor } = this;
-    const stall = STALLS[waitingFor];
-    if (stall === undefined || (waitingFor === 'peer' && this.isTunnel)) return time + timeoutMs;
+    if (!isRemote(waitingFor) || (waitingFor === 'peer' && this.isTunnel)) return time + timeoutMs;
     const sharedProgressAt = waitingFor === 'peer' ? 0 : (this.stream?.sharedProgressAt ?? 0);
     const dueAt = Math.max(this.progressAt, sharedProgressAt) + timeoutMs;
     if (dueAt > time) return dueAt;
-    const message = `No progress for ${timeoutMs} ms while waiting for ${stall} (progressTimeoutMs)`;
+    const message = `No progress for ${timeoutMs} ms while waiting for ${AWAITED[waitingFor]} (progressTimeoutMs)`;
     this.fail(remoteError('PROGRESS_TIMEOUT', message, status));
     return Infinity;
   }
