@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { atEach } from '../support/limits.js';
 import { assertFailsAfter, inMemory, pass, settled, tap, watch } from '../support/memory-setup.js';
 import { http1, onBothProtocols } from '../support/setups.js';
 
@@ -55,7 +56,7 @@ onBothProtocols((setup) => {
       await settled();
       await assertFailsAfter(ms, watch(held[0].body.text()), {
         code: 'PROGRESS_TIMEOUT',
-        message: /progressTimeoutMs/,
+        message: /waiting for the peer to send \(progressTimeoutMs\)/,
       });
       assert.equal(result.value.status, 408);
       assert.deepEqual(
@@ -69,7 +70,11 @@ onBothProtocols((setup) => {
       const result = start();
       await settled();
       held[0].reply({ body: LARGE });
-      await assertFailsAfter(ms, failureOf(held[0]), { code: 'PROGRESS_TIMEOUT', origin: 'remote' });
+      await assertFailsAfter(ms, failureOf(held[0]), {
+        code: 'PROGRESS_TIMEOUT',
+        origin: 'remote',
+        message: /waiting for the (socket|peer's window)/,
+      });
       await assert.rejects(result.value.body.bytes(), { processed: 'yes' });
     });
   }
@@ -115,17 +120,30 @@ onBothProtocols((setup) => {
   });
 });
 
-test('a head that trickles in gets 408 after 30 s, however steadily it comes', async (t) => {
-  const { connect } = await inMemory(t, http1);
+atEach("a trickling head's headTimeoutMs", 30_000, 5000, async (t, ms, server) => {
+  const { connect } = await inMemory(t, http1, { server });
   let answer = '';
   const socket = connect().on('data', (chunk) => (answer += chunk));
   socket.write('GET / HTTP/1.1\r\n');
-  for (let second = 0; second < 30; second++) {
+  for (let elapsedMs = 0; elapsedMs < ms; elapsedMs += 1000) {
     assert.equal(answer, '');
     socket.write('a');
     await pass(1000);
   }
-  assert.match(answer, /^HTTP\/1.1 408 .*headTimeoutMs/s);
+  assert.match(answer, /^HTTP\/1.1 408 .*waiting for the peer \(headTimeoutMs\)/s);
+});
+
+atEach('halfCloseTimeoutMs', 100, 5000, async (t, ms, server) => {
+  const { connect, held } = await inMemory(t, http1, { server });
+  connect().resume().end('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+  await settled();
+  await assertFailsAfter(ms, failureOf(held[0]), { code: 'CONNECTION_CLOSED' });
+});
+
+atEach('lingerMs', 2000, 9000, async (t, ms, options) => {
+  const { connect, server } = await inMemory(t, http1, { handler: () => ({ status: 401 }), server: options });
+  connect().resume().write('PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 9000000\r\n\r\n');
+  await assertClosesAfter(ms, server);
 });
 
 test('a connection whose protocol never shows is closed after 30 s', async (t) => {

@@ -1,4 +1,3 @@
-import { pipeline } from 'node:stream';
 import type { Duplex } from 'node:stream';
 import { Body } from '../body/body.js';
 import { NO_PAYLOAD, agreedLength, discardPayload, isWhole, toPayload } from '../body/payload.js';
@@ -14,6 +13,7 @@ import { now } from '../transport/deadline.js';
 import { channels } from './diagnostics.js';
 import type { WaitingFor } from './diagnostics.js';
 import { Exchange } from './exchange.js';
+import { joinTunnel } from './join-tunnel.js';
 import { checkedLimit } from './limits.js';
 import { checkChosenProtocol, checkedStatus, discardReply, failureReply, lengthToAnnounce } from './reply.js';
 import type { Reply } from './reply.js';
@@ -38,13 +38,15 @@ const ORDINARY_ENDINGS: ReadonlySet<string> = new Set([
 /** An exchange as the server sees it. */
 export class ServerExchange extends Exchange<ServerStream> {
   observer: OutcomeObserver | undefined = undefined;
-  body: Body | undefined = undefined;
   /** An async handler has not settled yet. */
   isHandlerRunning = false;
   onHandlerSettled: (() => void) | undefined = undefined;
   progressTimeoutMs: number;
   /** The client is holding its body back until it sees 100 Continue. */
   owesContinue: boolean;
+  private heldBody: Body | undefined = undefined;
+  /** In place of `heldBody` once only its reader keeps the exchange open, so that a dropped reader is found out. */
+  private watchedBody: { ref: WeakRef<Body>; stop: () => void } | undefined = undefined;
 
   constructor(
     readonly context: ServerContext,
@@ -66,6 +68,18 @@ export class ServerExchange extends Exchange<ServerStream> {
 
   get requestLine(): ReceivedRequest {
     return this.head;
+  }
+
+  get body(): Body {
+    return (
+      this.watchedBody?.ref.deref() ??
+      (this.heldBody ??= Body.received(
+        this.buffer,
+        this.head.length,
+        this.head.headers,
+        this.context.bodyRules,
+      ))
+    );
   }
 
   get waitingFor(): WaitingFor {
@@ -209,6 +223,14 @@ export class ServerExchange extends Exchange<ServerStream> {
     super.dataReceived(chunk);
   }
 
+  override outputSent(): void {
+    super.outputSent();
+    const { heldBody } = this;
+    if (this.outcome !== undefined || heldBody === undefined || this.isTunnel) return;
+    this.watchedBody = { ref: new WeakRef(heldBody), stop: heldBody.cancelWhenCollected() };
+    this.heldBody = undefined;
+  }
+
   override outputFailed(error: HttpError): void {
     if (this.outcome === undefined) this.handlerThrew(error);
   }
@@ -220,6 +242,7 @@ export class ServerExchange extends Exchange<ServerStream> {
   }
 
   protected reportOutcome(): void {
+    this.watchedBody?.stop();
     if (this.inputState === 'open') this.buffer.fail(this.error ?? discarded());
     this.observer?.exchangeEnded(this.error);
   }
@@ -284,8 +307,7 @@ export class ServerExchange extends Exchange<ServerStream> {
     this.status = status;
     if (channels.head.hasSubscribers) this.publishHead('sent', status, fields.list);
     const socket = this.switchToTunnel(fields);
-    // Either side failing destroys the other, which is all there is to do about it.
-    if (typeof tunnel !== 'function') return void pipeline(socket, tunnel, socket, () => {});
+    if (typeof tunnel !== 'function') return joinTunnel(socket, tunnel);
     const result: unknown = tunnel(socket);
     if (result instanceof Promise) result.catch((thrown) => this.handlerThrew(thrown));
   }
@@ -293,7 +315,7 @@ export class ServerExchange extends Exchange<ServerStream> {
   private switchToTunnel(fields: OutgoingFields | undefined): Duplex {
     const stream = this.stream!;
     if (this.head.version !== '2') {
-      this.body ??= Body.from(undefined);
+      this.heldBody ??= Body.from(undefined);
       this.input = undefined;
       this.inputState = 'open';
       this.awaitsDelivery = false;

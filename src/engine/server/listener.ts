@@ -1,7 +1,7 @@
 import { createServer } from 'node:net';
 import type { Server as NetServer, Socket } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
-import type { TlsOptions } from 'node:tls';
+import type { TLSSocket, TlsOptions } from 'node:tls';
 import type { ServerLimits } from '../exchange/limits.js';
 import { HttpError, describe, invalidArgument, remoteError } from '../message/http-error.js';
 
@@ -60,11 +60,8 @@ export class Listener {
     limits: ServerLimits,
     private readonly events: ListenerEvents,
   ) {
-    const socketOptions = { allowHalfOpen: true, noDelay: true };
     this.netServer =
-      options.tls === undefined
-        ? createServer(socketOptions, (socket) => events.accept(socket))
-        : this.secureServer(socketOptions, limits);
+      options.tls === undefined ? createServer((socket) => events.accept(socket)) : this.secureServer(limits);
     if (limits.maxConnections !== Infinity) this.netServer.maxConnections = limits.maxConnections;
     this.netServer.on('drop', () => events.report(tooManyConnections(limits.maxConnections)));
   }
@@ -101,11 +98,13 @@ export class Listener {
     for (const socket of this.tcpSockets) socket.destroy();
   }
 
-  private secureServer(socketOptions: TlsOptions, limits: ServerLimits): NetServer {
+  private secureServer(limits: ServerLimits): NetServer {
     const { tls, protocol = 'auto' } = this.options;
     const { tcpSockets, events } = this;
     const handshakeTimeout = Math.min(limits.headTimeoutMs, MAX_TIMER_MS);
     const alpn = tls?.ALPNCallback === undefined ? { ALPNProtocols: ALPN[protocol] } : {};
+    // Half-open only once accepted: a client that ends before its handshake does, as a health check will, has left.
+    const socketOptions = { allowHalfOpen: false, noDelay: true };
     function forget(this: Socket): void {
       tcpSockets.delete(this);
     }
@@ -115,13 +114,18 @@ export class Listener {
       .on('connection', (socket: Socket) => tcpSockets.add(socket.on('close', forget)))
       .on('tlsClientError', (cause: NodeJS.ErrnoException, socket) => {
         socket.destroy();
-        if (cause.code === 'ECONNRESET') return;
-        events.report(
-          new HttpError('TLS_FAILED', `A TLS handshake failed: ${cause.message.trim()}`, {
-            origin: 'remote',
-            cause,
-          }),
-        );
+        const problem = handshakeProblem(cause, socket);
+        if (problem === undefined) return;
+        const message = `A TLS handshake failed: ${problem}`;
+        events.report(new HttpError('TLS_FAILED', message, { origin: 'remote', cause }));
       });
   }
+}
+
+/** Undefined for a client that simply left. Node reports a certificate that it has refused in the same way. */
+function handshakeProblem(cause: NodeJS.ErrnoException, socket: TLSSocket): string | undefined {
+  if (socket.authorizationError)
+    return `the client's certificate was refused (${String(socket.authorizationError)})`;
+  if (cause.code === 'ERR_TLS_HANDSHAKE_TIMEOUT') return 'it timed out waiting for the peer (headTimeoutMs)';
+  return cause.code === 'ECONNRESET' ? undefined : cause.message.trim();
 }

@@ -1,4 +1,4 @@
-import { Body } from '../body/body.js';
+import type { Body } from '../body/body.js';
 import type { WaitingFor } from '../exchange/diagnostics.js';
 import type { Reply } from '../exchange/reply.js';
 import type { OutcomeObserver, ServerExchange } from '../exchange/server-exchange.js';
@@ -121,12 +121,7 @@ export class ServerRequest implements RequestHead {
 
   /** A client that sent `Expect: 100-continue` is told to go ahead when this is first read. */
   get body(): Body {
-    const { exchange } = this;
-    const { length, headers } = exchange.head;
-    return (
-      this.ownBody ??
-      (exchange.body ??= Body.received(exchange.buffer, length, headers, exchange.context.bodyRules))
-    );
+    return this.ownBody ?? this.exchange.body;
   }
 
   /** The protocols that the client offers to switch to, when a 101 reply is possible. */

@@ -1,5 +1,5 @@
-import { isIPv6 } from 'node:net';
-import type { AddressInfo, Socket } from 'node:net';
+import { Socket, isIPv6 } from 'node:net';
+import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { nextId } from '../exchange/diagnostics.js';
@@ -94,6 +94,8 @@ class RunningServer implements Server, ServerContext {
       socket.destroy();
       return this.report(tooManyConnections(this.limits.maxConnections));
     }
+    socket.allowHalfOpen = true;
+    if (socket instanceof Socket) socket.setNoDelay(true);
     const { remoteAddress, remotePort } = socket as Partial<Socket>;
     const tls = socket instanceof TLSSocket ? socket : undefined;
     const transport = new Transport(socket);
