@@ -66,6 +66,16 @@ onBothProtocols((setup) => {
     });
   }
 
+  test('a reader that is dropped while it waits gets its chunk, and is then freed', async (t) => {
+    const source = tap('');
+    const { send, client } = await narrow(t, () => ({ body: source }));
+    const first = send().then(({ body }) => body[Symbol.asyncIterator]().next());
+    for (let i = 0; i < 3; i++) await settled().then(collectGarbage);
+    source.write('x');
+    assert.equal(String((await first).value), 'x');
+    await collectUntil(() => client.stats().failed === 1);
+  });
+
   test('a body that is being waited on is not collected', async (t) => {
     const source = tap();
     const { send } = await narrow(t, () => ({ body: source }));
