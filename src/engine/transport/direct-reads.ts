@@ -20,8 +20,6 @@ export interface ReadTarget {
   requestFlush(): void;
 }
 
-export const READ_TARGET = Symbol('readTarget');
-
 interface SocketInternals {
   _handle?: { useUserBuffer?(buffer: Buffer): void } | null;
   [slot: symbol]: unknown;
@@ -63,8 +61,7 @@ export class BulkReads {
   }
 }
 
-function onRead(this: { [READ_TARGET]: ReadTarget }, length: number): boolean {
-  const target = this[READ_TARGET];
+function onRead(target: ReadTarget, length: number): boolean {
   if (target.bulkReads === undefined) {
     const chunk = Buffer.allocUnsafe(length);
     scratch.copy(chunk, 0, 0, length);
@@ -113,13 +110,13 @@ const slots = findSlots();
  * It spares each read an allocation of 64 KiB and the trip through a Readable. This relies on a socket's internals,
  * so it checks them, and returns false where the caller must listen for 'data' instead.
  */
-export function readDirectly(socket: Duplex & { [READ_TARGET]: ReadTarget }): boolean {
+export function readDirectly(socket: Duplex, target: ReadTarget): boolean {
   if (slots === undefined || !(socket instanceof Socket) || socket.listenerCount('data') > 0) return false;
   const internals = socket as unknown as SocketInternals;
   if (internals._handle?.useUserBuffer === undefined || internals[slots.buffer] !== null) return false;
   internals[slots.buffer] = scratch;
   internals[slots.generator] = nextBuffer;
-  internals[slots.callback] = onRead;
+  internals[slots.callback] = onRead.bind(undefined, target);
   internals._handle.useUserBuffer(scratch);
   return true;
 }

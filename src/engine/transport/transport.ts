@@ -2,7 +2,7 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Deadline, now } from './deadline.js';
 import type { DeadlineOwner } from './deadline.js';
-import { READ_TARGET, readDirectly } from './direct-reads.js';
+import { readDirectly } from './direct-reads.js';
 import type { BulkReads, ReadTarget } from './direct-reads.js';
 import { findHiddenReset, tcpSocketOf } from './hidden-reset.js';
 import { Outbox } from './outbox.js';
@@ -28,7 +28,9 @@ const MAX_BATCH_BYTES = 1024 * 1024;
 const BATCH_GROWTH_DIVISOR = 128;
 const PROMPT_WRITE_MS = 50;
 
-type OwnedSocket = Duplex & { [READ_TARGET]: Transport };
+const TRANSPORT = Symbol('transport');
+
+type OwnedSocket = Duplex & { [TRANSPORT]: Transport };
 
 // One immediate writes for all connections, which measures faster than writing at once.
 let awaitingFlush: Transport[] = [];
@@ -44,17 +46,17 @@ function flushAll(): void {
 
 // Shared listeners, where closures would cost memory for every idle connection.
 function onData(this: OwnedSocket, chunk: Buffer): void {
-  this[READ_TARGET].receive(chunk);
+  this[TRANSPORT].receive(chunk);
 }
 function onEnd(this: OwnedSocket): void {
-  this[READ_TARGET].receiveEnd();
+  this[TRANSPORT].receiveEnd();
 }
 function onError(this: OwnedSocket, error: Error): void {
-  this[READ_TARGET].bulkReads?.deliver();
-  this[READ_TARGET].destroy(error);
+  this[TRANSPORT].bulkReads?.deliver();
+  this[TRANSPORT].destroy(error);
 }
 function onClose(this: OwnedSocket): void {
-  this[READ_TARGET].destroy();
+  this[TRANSPORT].destroy();
 }
 
 /** A socket, or any Duplex, with batched writes, one of them in flight at a time, and one deadline. */
@@ -83,13 +85,13 @@ export class Transport implements DeadlineOwner, ReadTarget {
   private readonly onWritten = (error?: Error | null): void => this.written(error);
 
   constructor(readonly socket: Duplex) {
-    (socket as OwnedSocket)[READ_TARGET] = this;
+    (socket as OwnedSocket)[TRANSPORT] = this;
     socket.on('end', onEnd).on('error', onError).on('close', onClose);
   }
 
   startReading(): void {
-    const socket = this.socket as OwnedSocket;
-    if (!readDirectly(socket)) return void socket.on('data', onData).resume();
+    const { socket } = this;
+    if (!readDirectly(socket, this)) return void socket.on('data', onData).resume();
     const early = socket.readableLength > 0 ? (socket.read(socket.readableLength) as Buffer) : undefined;
     socket.resume();
     if (early !== undefined) this.receive(early);
