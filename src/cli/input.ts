@@ -1,0 +1,55 @@
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import type { OutgoingBody } from '../index.js';
+import { EXIT, fileFailure, usageError } from './failure.js';
+
+const MAX_HELD_BYTES = 16 * 1024 * 1024;
+
+let isStdinTaken = false;
+
+function unreadable(path: string, cause: unknown): Error {
+  return fileFailure(EXIT.read, `read ${path === '-' ? 'standard input' : `"${path}"`}`, cause);
+}
+
+/** The content of a file of any kind, or for `-` of standard input. */
+export async function* chunksOf(path: string): AsyncGenerator<Buffer, void> {
+  if (path === '-' && isStdinTaken) throw usageError('Standard input can be read by one flag only');
+  isStdinTaken ||= path === '-';
+  try {
+    yield* (path === '-' ? process.stdin : createReadStream(path)) as AsyncIterable<Buffer>;
+  } catch (error) {
+    throw unreadable(path, error);
+  }
+}
+
+/** A regular file as a body that has a length and can be sent again. Undefined for a pipe or a device. */
+export async function regularFile(path: string, type: 'typed' | 'untyped'): Promise<OutgoingBody> {
+  if (path === '-') return undefined;
+  const stats = await stat(path).catch((error) => Promise.reject(unreadable(path, error)));
+  if (stats.isDirectory()) throw unreadable(path, new Error('it is a folder'));
+  if (!stats.isFile()) return undefined;
+  // Files that the system makes up as they are read, such as those in /proc, claim to be empty.
+  if (stats.size === 0) return heldIfSmall(chunksOf(path));
+  const { fileBody } = await import('../kit/files/index.js');
+  const open = await fileBody(path);
+  if (type === 'typed') return open;
+  return () => {
+    const file = open();
+    return { length: file.length, produce: file.produce.bind(file), failed: file.failed.bind(file) };
+  };
+}
+
+/** Many servers insist on a length, so input of a modest size is held to learn it. More is streamed. */
+export async function heldIfSmall(chunks: AsyncGenerator<Buffer, void>): Promise<OutgoingBody> {
+  const held: Buffer[] = [];
+  for (let size = 0; size <= MAX_HELD_BYTES;) {
+    const next = await chunks.next();
+    if (next.done) return Buffer.concat(held);
+    held.push(next.value);
+    size += next.value.length;
+  }
+  return (async function* () {
+    yield* held.splice(0);
+    yield* chunks;
+  })();
+}

@@ -1,0 +1,77 @@
+import { basename } from 'node:path';
+import { Body, HttpHeaders } from '../index.js';
+import type { OutgoingBody } from '../index.js';
+import { usageError } from './failure.js';
+import type { Flags, FlagTable } from './flags.js';
+import { chunksOf, heldIfSmall } from './input.js';
+import { BODY_FLAGS, uploadOf } from './request-body.js';
+
+/** What `get` and `bench` send. */
+export const REQUEST_FLAGS = {
+  request: { short: 'X', value: 'METHOD', help: 'The method (default GET, or what the body implies)' },
+  header: { short: 'H', value: 'LINE', help: "Add 'Name: value', or each line of @FILE" },
+  user: { short: 'u', value: 'USER:PASSWORD', help: 'Basic authorization' },
+  'user-agent': { short: 'A', value: 'TEXT', help: 'The User-Agent (default sluice)' },
+  ...BODY_FLAGS,
+} as const satisfies FlagTable;
+
+export interface PlannedRequest {
+  readonly url: string;
+  readonly method: string;
+  readonly headers: HttpHeaders;
+  readonly body: OutgoingBody;
+}
+
+/** Field values are byte strings, and arguments are UTF-8. */
+const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
+
+export async function planRequest(
+  url: URL,
+  flags: Flags<typeof REQUEST_FLAGS> & { head?: true },
+): Promise<PlannedRequest> {
+  const { user, 'user-agent': agent = 'sluice', 'upload-file': file = '-' } = flags;
+  if (user?.includes(':') === false) throw usageError('-u takes USER:PASSWORD; end with ":" for no password');
+  const own = await ownFields(flags);
+  const upload = await uploadOf(flags);
+  const headers = new HttpHeaders({
+    'user-agent': asBytes(agent) || undefined,
+    accept: '*/*',
+    authorization: user && `Basic ${Buffer.from(user).toString('base64')}`,
+    ...upload?.headers,
+  });
+  for (const { name } of own) headers.delete(name);
+  for (const { name, value } of own) if (value !== undefined) headers.append(name, value);
+
+  const target = new URL(url);
+  if (file !== '-' && target.pathname.endsWith('/')) target.pathname += encodeURIComponent(basename(file));
+  const method = flags.request ?? upload?.method ?? (flags.head ? 'HEAD' : 'GET');
+  return { url: target.href, method, headers, body: upload?.body };
+}
+
+/** As in curl, `Name:` takes away a default field, which gives no value here, and `Name;` sends an empty one. */
+async function ownFields({
+  given,
+}: Flags<typeof REQUEST_FLAGS>): Promise<{ name: string; value?: string }[]> {
+  const fields = [];
+  for (const { value: argument } of given.filter(({ name }) => name === 'header')) {
+    const isFile = argument.startsWith('@');
+    const lines = isFile ? await linesOf(argument.slice(1)) : [asBytes(argument)];
+    for (const [index, line] of lines.entries()) {
+      if (/^[ \t]*$/.test(line)) continue;
+      const [, name, value] = /^[ \t]*([^\s:;]+)[ \t]*(?::[ \t]*(.*)|;)$/s.exec(line) ?? [];
+      // The line is not quoted, since it may be a credential that has lost its colon.
+      const place = isFile ? `Line ${index + 1} of "${argument.slice(1)}"` : 'A value of -H';
+      if (name === undefined) throw usageError(`${place} is not of the form "Name: value"`);
+      fields.push({ name, value: value === '' ? undefined : (value ?? '') });
+    }
+  }
+  return fields;
+}
+
+async function linesOf(path: string): Promise<string[]> {
+  const bytes = await heldIfSmall(chunksOf(path));
+  if (!(bytes instanceof Buffer)) throw usageError(`"${path}" is too large to be a list of header fields`);
+  const text = bytes.toString('latin1');
+  const hasByteOrderMark = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(text);
+  return (hasByteOrderMark ? asBytes(await Body.from(bytes).text()) : text).split(/\r\n?|\n/);
+}

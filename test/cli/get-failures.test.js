@@ -1,0 +1,88 @@
+import assert from 'node:assert/strict';
+import net from 'node:net';
+import { test } from 'node:test';
+import { Client } from 'sluice-http';
+import { toFailure } from '#dist/cli/failure.js';
+import { tempFolder } from '../support/content.js';
+import { freePort } from '../support/peers.js';
+import { listen } from '../support/raw-http1.js';
+import { http1, http1Tls } from '../support/setups.js';
+import { cannedServer, sluice, thenStalls, TLS_FILES } from './support.js';
+
+async function assertFails(t, args, exitCode, message, options) {
+  const { code, stdout, stderr } = await sluice(t, ['get', ...args], options);
+  assert.match(stderr, /^sluice: [^\n]+\n$/);
+  assert.match(stderr, message);
+  assert.equal(code, exitCode, stderr);
+  return stdout;
+}
+
+test('bad flags and files are refused before anything is sent', async (t) => {
+  let requests = 0;
+  const { url } = await http1.serve(t, () => ({ body: String(requests++) }));
+  const cwd = tempFolder(t, TLS_FILES);
+  for (const [args, code, message] of [
+    [['-H', 'X-A: 1\r\nX-B: 2'], 2, /x-a/],
+    [['-H', 'Bearer token'], 2, /^sluice: A value of -H is not of the form "Name: value"\n/],
+    [['-X', 'G T'], 2, /not a valid method/],
+    [['-u', 'me'], 2, /USER:PASSWORD/],
+    [['-d', 'a', '-F', 'b=c'], 2, /--data and --form cannot/],
+    [['-F', 'a=@-', '-F', 'b=@-'], 2, /one flag only/],
+    [['-C', '-'], 2, /needs -o/],
+    [['-O'], 2, /needs a file name/],
+    [['-d', '@no\x1b[2Jne'], 26, /Cannot read "no\\x1b\[2Jne": ENOENT/],
+    [['-T', '.'], 26, /it is a folder/],
+    [['-o', 'none/out'], 23, /Cannot write .*ENOENT/],
+    [['-o', '.'], 23, /not of a folder/],
+    [['--cacert', 'key.pem'], 77, /no PEM certificate/],
+    [['--cert', 'cert.pem'], 58, /no PEM private key/],
+    [['--cert', 'ca.pem', '--key', 'key.pem'], 58, /mismatch/],
+  ]) {
+    await assertFails(t, [url, ...args], code, message, { cwd });
+  }
+  assert.equal(requests, 0);
+});
+
+test('a server that cannot be reached or trusted', async (t) => {
+  await assertFails(t, [`127.0.0.1:${await freePort()}`], 7, /ECONNREFUSED/);
+  await assertFails(t, [(await http1Tls.serve(t, () => ({}))).url], 60, /certificate.*--cacert/);
+  await assertFails(t, [(await cannedServer(t, 'not TLS')).url.replace('http', 'https')], 35, /TLS with/);
+  const silent = await listen(t, net.createServer());
+  await assertFails(
+    t,
+    ['--connect-timeout', '0.1', silent.url.replace('http', 'https')],
+    28,
+    /--connect-timeout/,
+  );
+  await assertFails(t, ['-m', '0.1', silent.url], 28, /No response after 0.1 s \(--max-time\)/);
+});
+
+test('a name that does not resolve is 6', async () => {
+  const client = new Client({ lookup: (_host, _options, done) => done(new Error('ENOTFOUND')) });
+  assert.equal((await client.request('http://absent.test/').catch(toFailure)).exitCode, 6);
+});
+
+test('a bad response, with what came before the fault written out', async (t) => {
+  for (const [reply, code, message, output] of [
+    ['', 52, /closed/, ''],
+    ['\x1b[2Jnot HTTP\r\n\r\n', 8, /u001b/, ''],
+    ['HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf', 18, /closed/, 'half'],
+    ['HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\n\r\nnot gzip', 61, /gzip/, ''],
+  ]) {
+    const { url } = await cannedServer(t, reply);
+    assert.equal(await assertFails(t, ['--compressed', url], code, message), output);
+  }
+});
+
+test('statuses, redirects and time', async (t) => {
+  const { url } = await http1.serve(t, ({ path }) => {
+    if (path === '/slow') return { body: thenStalls('x') };
+    return { status: Number(path.slice(1)), headers: { location: path }, body: 'page' };
+  });
+  assert.equal(await assertFails(t, ['-fsS', `${url}/404`], 22, /404 Not Found/), '');
+  await assertFails(t, ['-L', '--max-redirs', '2', `${url}/302`], 47, /2 have been .*--max-redirs/);
+  await assertFails(t, ['-LT', '-', `${url}/307`], 65, /send a file/, { input: 'x' });
+  await assertFails(t, ['-m', '1', '-o', 'out', `${url}/slow`], 28, /--max-time/, { cwd: tempFolder(t) });
+  const { code, stderr } = await sluice(t, ['get', '-fs', `${url}/500`]);
+  assert.deepEqual([code, stderr], [22, '']);
+});

@@ -1,0 +1,187 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import path from 'node:path';
+import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
+import { serveFiles } from 'sluice-http/files';
+import { tempFolder } from '../support/content.js';
+import { until } from '../support/events.js';
+import { http1, http2, onBothProtocols } from '../support/setups.js';
+import { cannedServer, CONTENT, sluice, startSluice, thenStalls } from './support.js';
+
+const PART_BYTES = 100_000;
+const contentOf = (folder, name) => readFileSync(path.join(folder, name));
+const sizeOf = (folder, name) => statSync(path.join(folder, name), { throwIfNoEntry: false })?.size;
+
+test('-i shows every head on the way, and -I only asks for one', async (t) => {
+  const { url } = await http1.serve(t, (request) => {
+    if (request.path === '/') return { status: 302, headers: { location: '/b' }, body: 'moved' };
+    request.inform(103, { link: '</a>' });
+    return { headers: { 'x-method': request.method }, body: 'body' };
+  });
+  const { stdout } = await sluice(t, ['get', '-iL', url.replace('http://', '')]);
+  assert.deepEqual(stdout.match(/^HTTP.*/gm), [
+    'HTTP/1.1 302 Found',
+    'HTTP/1.1 103 Early Hints',
+    'HTTP/1.1 200 OK',
+  ]);
+  assert.match(stdout, /\r\n\r\nbody$/);
+  assert.match((await sluice(t, ['get', '-I', `${url}/b`])).stdout, /x-method: HEAD\r\n.*\r\n\r\n$/s);
+  assert.equal((await sluice(t, ['get', url])).stdout, 'moved');
+  const cwd = tempFolder(t);
+  await sluice(t, ['get', '-io', 'out', url], { cwd });
+  assert.match(String(contentOf(cwd, 'out')), /^HTTP\/1.1 302 Found\r\n.*\r\n\r\nmoved$/s);
+});
+
+test('--compressed decodes, and without it the bytes stay as sent', async (t) => {
+  const body = gzipSync('plain');
+  const { url } = await http1.serve(t, () => ({ headers: { 'content-encoding': 'gzip' }, body }));
+  assert.equal((await sluice(t, ['get', '--compressed', '--limit-rate', '1M', url])).stdout, 'plain');
+  assert.deepEqual((await sluice(t, ['get', url])).bytes, body);
+});
+
+test('-o saves any status, unless -f or a 304 says to leave the file alone', async (t) => {
+  const { url } = await http1.serve(t, ({ path }) => ({ status: Number(path.slice(1)), body: 'page' }));
+  const cwd = tempFolder(t, { out: 'old' });
+  for (const [args, code, content] of [
+    [['-f', `${url}/404`], 22, 'old'],
+    [['-C', '-', `${url}/503`], 22, 'old'],
+    [[`${url}/304`], 0, 'old'],
+    [['-d', 'x', `${url}/404`], 0, 'page'],
+  ]) {
+    assert.equal((await sluice(t, ['get', '-o', 'out', ...args], { cwd })).code, code);
+    assert.equal(String(contentOf(cwd, 'out')), content);
+    assert.deepEqual(readdirSync(cwd), ['out']);
+  }
+});
+
+test('-O takes a name that cannot leave the folder', async (t) => {
+  const { url } = await http1.serve(t, () => ({ body: 'x' }));
+  const cwd = tempFolder(t);
+  await sluice(t, ['get', '-O', `${url}/a/..%2F..%2Fn%C3%A9.txt?q=1`], { cwd });
+  assert.deepEqual(readdirSync(cwd), ['né.txt']);
+});
+
+test('-o writes through a link or into a pipe, and replaces neither', async (t) => {
+  const { url } = await http1.serve(t, () => ({ body: 'new' }));
+  const cwd = tempFolder(t, { real: 'old' });
+  const [link, pipe] = ['link', 'pipe'].map((name) => path.join(cwd, name));
+  symlinkSync('real', link);
+  await sluice(t, ['get', '-o', link, url]);
+  assert.deepEqual([lstatSync(link).isSymbolicLink(), String(contentOf(cwd, 'real'))], [true, 'new']);
+  execFileSync('mkfifo', [pipe]);
+  const [piped] = await Promise.all([readFile(pipe, 'utf8'), sluice(t, ['get', '-o', pipe, url])]);
+  assert.deepEqual([lstatSync(pipe).isFIFO(), piped], [true, 'new']);
+});
+
+test('a cut that cannot be resumed leaves nothing', async (t) => {
+  const { url } = await cannedServer(t, 'HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf');
+  const cwd = tempFolder(t);
+  for (const args of [[], ['-d', 'x'], ['-i'], ['--limit-rate', '1M']]) {
+    assert.equal((await sluice(t, ['get', '-o', 'out', ...args, url], { cwd })).code, 18);
+    assert.deepEqual(readdirSync(cwd), []);
+  }
+});
+
+/** Leaves a download that Ctrl-C has cut. From then on the server is an ordinary one. */
+async function interruptedDownload(t, setup, protocol) {
+  const files = serveFiles(tempFolder(t, { file: CONTENT }));
+  const ranges = [];
+  const server = await setup.serve(t, async (request) => {
+    const reply = await files(request);
+    if (ranges.push(request.headers.get('range')) > 1) return reply;
+    return { ...reply, body: thenStalls(CONTENT.subarray(0, PART_BYTES)) };
+  });
+  const cwd = tempFolder(t);
+  const args = ['get', protocol, '-o', 'out', `${server.url}/file`];
+  const { child, done } = startSluice(t, args, { cwd });
+  await until(() => sizeOf(cwd, 'out.part') === PART_BYTES);
+  child.kill('SIGINT');
+  const { signal, stderr } = await done;
+  assert.deepEqual([signal, stderr], ['SIGINT', '']);
+  assert.deepEqual(readdirSync(cwd).sort(), ['out.part', 'out.part.json']);
+  return async (...more) => {
+    assert.equal((await sluice(t, [...args, ...more], { cwd })).code, 0);
+    assert.ok(contentOf(cwd, 'out').equals(CONTENT));
+    assert.deepEqual(readdirSync(cwd), ['out']);
+    return ranges.at(-1);
+  };
+}
+
+test('without -C - a download starts afresh', async (t) => {
+  assert.equal(await (await interruptedDownload(t, http1, '--http1.1'))(), undefined);
+});
+
+onBothProtocols((setup) => {
+  const protocol = setup.protocol === 'h2' ? '--http2-prior-knowledge' : '--http1.1';
+
+  test('-C - fetches only the rest', async (t) => {
+    const again = await interruptedDownload(t, setup, protocol);
+    assert.equal(await again('-C', '-', '--limit-rate', '5M'), `bytes=${PART_BYTES}-`);
+  });
+
+  test('a reader that stops holds the server back, and one that leaves ends it quietly', async (t) => {
+    let sentBytes = 0;
+    function* plenty() {
+      for (; sentBytes < 2 ** 28; sentBytes += CONTENT.length) yield CONTENT;
+    }
+    const { url } = await setup.serve(t, () => ({ body: plenty() }));
+    const { child, done } = startSluice(t, ['get', protocol, url], { reads: false });
+    await once(child.stdout, 'readable');
+    // No event tells that another process has stopped reading.
+    for (let before; before !== sentBytes; await sleep(300)) before = sentBytes;
+    assert.ok(sentBytes < 2 ** 26, `${sentBytes} bytes`);
+    child.stdout.destroy();
+    const { code, stderr } = await done;
+    assert.deepEqual([code, stderr], [0, '']);
+  });
+});
+
+test('--limit-rate slows the sender itself, through the window', async (t) => {
+  let sending;
+  const { url } = await http2.serve(t, (request) => {
+    const startedAt = performance.now();
+    sending = request.outcome.then(() => performance.now() - startedAt);
+    return { body: CONTENT };
+  });
+  const { bytes } = await sluice(t, ['get', '--http2-prior-knowledge', '--limit-rate', '200K', url]);
+  assert.ok(bytes.equals(CONTENT));
+  assert.ok((await sending) > 500, `${await sending} ms`);
+});
+
+test('-m ends a transfer whose output nobody reads', async (t) => {
+  const { url } = await http1.serve(t, () => ({ body: Buffer.alloc(2 ** 24) }));
+  const { child } = startSluice(t, ['get', '-m', '1', url], { reads: false });
+  assert.deepEqual(await once(child, 'exit'), [28, null]);
+});
+
+test('-v shows heads, frames and windows, and no secret', async (t) => {
+  const headers = { 'set-cookie': 'a=SECRET', location: '//u:SECRET@a/?token=SECRET', 'x-text': 'a\x9b2Jb' };
+  const { url } = await http2.serve(t, () => ({ headers, body: CONTENT }));
+  const own = ['Cookie: SECRET', 'X-Api-Key: SECRET', 'Proxy-Authorization: SECRET x'].flatMap((line) => [
+    '-H',
+    line,
+  ]);
+  const target = `${url.replace('//', '//me:SECRET@')}/?page=2&api_key=SECRET`;
+  const { stderr, bytes } = await sluice(t, ['get', '-v', '--http2-prior-knowledge', ...own, target]);
+  assert.ok(bytes.equals(CONTENT));
+  assert.doesNotMatch(stderr, /SECRET/);
+  const lines = stderr.split('\n');
+  for (const line of [
+    `> GET ${url}/?page=2&api_key=***`,
+    '> authorization: Basic ***',
+    '< 200 OK',
+    '< set-cookie: ***',
+    '< x-text: a\\x9b2Jb',
+    '< [SETTINGS stream=0 length=0 ACK]',
+    `* Complete: 0 body bytes sent, ${CONTENT.length} received`,
+    '* Connection closed',
+  ]) {
+    assert.ok(lines.includes(line), `${line} in\n${stderr}`);
+  }
+  assert.match(stderr, /^\* Window of stream 1: \+\d+ to \d+/m);
+});
