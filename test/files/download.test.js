@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
@@ -208,4 +208,24 @@ test('a folder that does not exist fails before any request', async (t) => {
   const it = await rig(http1, t);
   await assert.rejects(download(it.url, join(it.target, 'a')), { code: 'FILE_FAILED', message: /ENOENT/ });
   assert.deepEqual(it.ranges, []);
+});
+
+test('the file that is replaced keeps its permissions, and a private one is private meanwhile', async (t) => {
+  const permissionsOf = (path) => statSync(path).mode & 0o777;
+  for (const permissions of [0o600, 0o400, 0o775]) {
+    const site = await rig(http1, t);
+    writeFileSync(site.target, 'old');
+    chmodSync(site.target, permissions);
+    await site.getCutOff();
+    assert.equal(permissionsOf(`${site.target}.part`), permissions | 0o600);
+    assert.equal((await site.get()).resumedFrom, CUT);
+    assert.equal(permissionsOf(site.target), permissions);
+  }
+});
+
+test('a target that is not a regular file is refused before any request, and stays', async (t) => {
+  const site = await rig(http1, t);
+  await http1.serve(t, () => ({}), { socketPath: site.target });
+  await assert.rejects(site.get(), { message: /not a regular file/ });
+  assert.deepEqual([site.ranges, site.files(), statSync(site.target).isSocket()], [[], ['file'], true]);
 });

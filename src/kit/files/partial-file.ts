@@ -1,9 +1,11 @@
 import { constants } from 'node:fs';
-import { open, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { open, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import type { FileHandle } from 'node:fs/promises';
 import { unlessAbsent } from './file-errors.js';
 
 const STATE_VERSION = 1;
+const PERMISSIONS = 0o777;
+const OWNER_READ_WRITE = 0o600;
 const { O_APPEND, O_CREAT, O_WRONLY, O_NOFOLLOW = 0 } = constants;
 
 /** Which content the partial file is the beginning of. A stored format, which docs/downloads.md describes. */
@@ -25,14 +27,28 @@ export class PartialFile {
     private readonly target: string,
     private readonly handle: FileHandle,
     public length: number,
+    /** Of the file that this one replaces. */
+    private readonly permissions: number | undefined,
   ) {
     this.path = `${target}.part`;
     this.statePath = `${target}.part.json`;
   }
 
   static async open(target: string): Promise<PartialFile> {
-    const handle = await open(`${target}.part`, O_WRONLY | O_CREAT | O_APPEND | O_NOFOLLOW);
-    return new PartialFile(target, handle, (await handle.stat()).size);
+    const replaced = await unlessAbsent(stat(target));
+    // The rename would put a file in the place of a device or pipe.
+    if (replaced?.isFile() === false) throw new Error('it is not a regular file');
+    const permissions = replaced && replaced.mode & PERMISSIONS;
+    // As private as the target from the first byte, but writable, or a later call could not go on.
+    const meanwhile = permissions === undefined ? undefined : permissions | OWNER_READ_WRITE;
+    const handle = await open(`${target}.part`, O_WRONLY | O_CREAT | O_APPEND | O_NOFOLLOW, meanwhile);
+    try {
+      await setPermissions(handle, meanwhile);
+      return new PartialFile(target, handle, (await handle.stat()).size, permissions);
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
   }
 
   /** Undefined if there is none that this version understands, which costs only a fresh start. */
@@ -77,6 +93,7 @@ export class PartialFile {
 
   /** Synced first: some file systems report a full disk only then, and a rename can reach the disk before data. */
   async complete(): Promise<void> {
+    await setPermissions(this.handle, this.permissions);
     await this.handle.sync();
     await this.handle.close();
     await rename(this.path, this.target);
@@ -90,4 +107,10 @@ export class PartialFile {
     await rm(this.statePath, { force: true });
     await rm(this.path, { force: true });
   }
+}
+
+/** Only if they differ, since a file system without permissions refuses even to be asked. */
+async function setPermissions(handle: FileHandle, permissions: number | undefined): Promise<void> {
+  if (permissions === undefined || ((await handle.stat()).mode & PERMISSIONS) === permissions) return;
+  await handle.chmod(permissions);
 }
