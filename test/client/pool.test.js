@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { ConnectionSet } from '#dist/engine/client/connection-set.js';
+import { OriginPool } from '#dist/engine/client/origin-pool.js';
 import { pendingDeadlines } from '#dist/engine/transport/deadline.js';
-import { deferred } from '../support/events.js';
+import { deferred, until } from '../support/events.js';
 import { assertFailed, assertFailsAfter, inMemory, pass, settled, tap } from '../support/memory-setup.js';
 import { http1, http2, onBothProtocols } from '../support/setups.js';
 
@@ -219,6 +221,22 @@ onBothProtocols((setup) => {
     assert.equal(await (await send('/', { method: 'POST', body: 'x' })).body.text(), 'posted');
     events.body.cancel();
   });
+});
+
+test('the work for each request does not grow with the number of origins that wait', async (t) => {
+  const visits = [
+    t.mock.method(ConnectionSet.prototype, 'evictIdle').mock,
+    t.mock.method(OriginPool.prototype, 'dispatch').mock,
+  ];
+  const { send, held } = await inMemory(t, http1, { client: { maxConnections: 2 } });
+  const responses = times(300, (i) => send(`http://host${i}.test/${i}`));
+  for (let i = 0; i < 300; i++) await until(() => held.length > i).then(() => held[i].reply());
+  await Promise.all(responses);
+  assert.deepEqual(
+    paths(held),
+    times(300, (i) => `/${i}`),
+  );
+  for (const mock of visits) assert.ok(mock.callCount() < 10 * 300, `${mock.callCount()} calls`);
 });
 
 describe('http/1.1 only', () => {

@@ -25,8 +25,8 @@ export interface PoolTotals {
   /** False if the origin must wait; it is then told through `dispatch`. */
   takeSlot(origin: OriginPool): boolean;
   returnSlot(holder: OriginPool): void;
-  /** Whether an origin that is waiting for a slot has a better claim than this one to an unused connection's. */
-  isSlotOwed(holder: OriginPool): boolean;
+  /** The holder has an unused connection. True if an origin that is waiting has a better claim to its slot. */
+  offerSlot(holder: OriginPool): boolean;
   forget(origin: OriginPool): void;
 }
 
@@ -112,7 +112,7 @@ export class OriginPool implements ExchangeQueue, DialOwner {
   connectionAvailable(connection: ClientConnection): void {
     if (!this.connections.all.has(connection)) return;
     if (connection.activeExchanges === 0) {
-      if (this.totals.isSlotOwed(this)) return connection.retire();
+      if (this.totals.offerSlot(this)) return connection.retire();
       this.connections.becameIdle(connection);
     }
     if (this.waiters.size > 0 || this.totals.context.ledger.isClosing) this.dispatch();
@@ -131,7 +131,7 @@ export class OriginPool implements ExchangeQueue, DialOwner {
     this.connections.add(connection);
     this.publish('connected');
     this.dispatch();
-    if (connection.activeExchanges === 0 && this.totals.isSlotOwed(this)) connection.retire();
+    if (connection.activeExchanges === 0 && this.totals.offerSlot(this)) connection.retire();
   }
 
   /** Fails those whom the attempt was for: all, if it was to be shared and there is no other, else one. */

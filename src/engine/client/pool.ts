@@ -4,6 +4,7 @@ import type { Dialler, Endpoint } from '../transport/dial/dialler.js';
 import { OriginPool } from './origin-pool.js';
 import type { PoolTotals } from './origin-pool.js';
 import type { Origin } from './prepare-request.js';
+import { StarvedOrigins } from './starved-origins.js';
 
 function turnOf(origin: OriginPool): number {
   return origin.waiters.first?.exchange.id ?? Infinity;
@@ -15,8 +16,9 @@ export class Pool implements PoolTotals {
   dialling = 0;
   readonly origins = new Map<string, OriginPool>();
   private slotsInUse = 0;
-  /** Origins that need a connection and found no slot. */
-  private readonly starved = new Set<OriginPool>();
+  private readonly starved = new StarvedOrigins<OriginPool>();
+  /** Origins that have had an unused connection, so that a search for one need not visit all. */
+  private readonly mayHaveIdle = new Set<OriginPool>();
   private isEvicting = false;
 
   constructor(
@@ -49,7 +51,7 @@ export class Pool implements PoolTotals {
     const { maxConnections } = this.context.limits;
     if (this.slotsInUse >= maxConnections) this.evictOne(origin);
     if (this.slotsInUse >= maxConnections) {
-      this.starved.add(origin);
+      this.starved.set(origin, turnOf(origin));
       return false;
     }
     this.slotsInUse++;
@@ -58,19 +60,21 @@ export class Pool implements PoolTotals {
 
   returnSlot(holder: OriginPool): void {
     this.slotsInUse--;
-    if (this.isEvicting || this.starved.size === 0) return;
+    if (this.isEvicting || this.starved.size === 0 || this.context.ledger.forcedBy !== undefined) return;
     // Its own queue may hold an older request than any that is starved.
-    if (holder.waiters.size > 0) this.starved.add(holder);
+    if (holder.waiters.size > 0) this.starved.set(holder, turnOf(holder));
     while (this.starved.size > 0 && this.slotsInUse < this.context.limits.maxConnections) {
-      const origin = this.longestStarved()!;
+      const [origin] = this.starved.inOrder;
       this.starved.delete(origin);
       origin.dispatch();
     }
   }
 
-  isSlotOwed(holder: OriginPool): boolean {
+  offerSlot(holder: OriginPool): boolean {
+    this.mayHaveIdle.add(holder);
     if (this.starved.size === 0) return false;
-    for (const origin of this.starved) {
+    for (let i = 0, count = this.starved.countBefore(turnOf(holder)); i < count; i++) {
+      const origin = this.starved.inOrder[i];
       // Trading a slot between two origins that both have some would only churn connections.
       const isPoorer = holder.waiters.size === 0 || origin.size === 0 || origin.size + 1 < holder.size;
       if (isPoorer && turnOf(origin) < turnOf(holder)) return true;
@@ -80,20 +84,17 @@ export class Pool implements PoolTotals {
 
   forget(origin: OriginPool): void {
     this.starved.delete(origin);
+    this.mayHaveIdle.delete(origin);
     if (this.origins.get(origin.key) === origin) this.origins.delete(origin.key);
   }
 
   private evictOne(claimant: OriginPool): void {
     this.isEvicting = true;
-    for (const origin of this.origins.values())
-      if (origin !== claimant && origin.connections.evictIdle()) break;
+    for (const origin of this.mayHaveIdle) {
+      if (origin === claimant) continue;
+      if (origin.connections.evictIdle()) break;
+      this.mayHaveIdle.delete(origin);
+    }
     this.isEvicting = false;
-  }
-
-  private longestStarved(): OriginPool | undefined {
-    let longest: OriginPool | undefined;
-    for (const origin of this.starved)
-      if (longest === undefined || turnOf(origin) < turnOf(longest)) longest = origin;
-    return longest;
   }
 }
