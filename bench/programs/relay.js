@@ -24,7 +24,7 @@ function delayed(source, { roundTripMs, bytesPerSecond }) {
 
   return (async function* () {
     for await (const { chunk, arrivesAt } of packets) {
-      while (performance.now() < arrivesAt) await sleep(arrivesAt - performance.now());
+      while (performance.now() < arrivesAt) await sleep(Math.max(0, arrivesAt - performance.now()));
       queuedBytes -= chunk.length;
       if (queuedBytes < maxQueuedBytes) source.resume();
       yield chunk;

@@ -153,7 +153,7 @@ export class BodyDecoder {
     const { maxHeadBytes } = this.grammar.limits;
     const end = reader.read(chunk, start, maxHeadBytes);
     if (reader.text !== undefined) {
-      const fields = parseFields(reader.text, 0, this.grammar, 'trailers');
+      const fields = parseFields(reader.text, reader.isClean, 0, this.grammar, 'trailers');
       // RFC 9110 6.5.1. Some parsers act on such a trailer, and would end the message elsewhere.
       const kept = withoutFields(fields, isFraming);
       if (kept.length < fields.length) this.grammar.tolerate('a trailer field is a framing field', true);

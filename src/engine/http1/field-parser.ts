@@ -3,7 +3,7 @@ import type { HeadLimits } from '../message/heads.js';
 import { quote, remoteError } from '../message/http-error.js';
 import type { HttpError } from '../message/http-error.js';
 import type { FieldList } from '../message/http-headers.js';
-import { TOKEN_BYTES, VALUE_BYTES, isSpace, isToken, trimSpace } from '../message/syntax.js';
+import { TOKEN_BYTES, isSpace, isToken, trimSpace } from '../message/syntax.js';
 import { lowerCaseName } from './field-names.js';
 import { CR, LF } from './head-reader.js';
 
@@ -43,13 +43,20 @@ export class Grammar {
   }
 }
 
-/** Parses field lines from `start` to the empty line that ends `text`. */
-export function parseFields(text: string, start: number, grammar: Grammar, section: Section): FieldList {
+/** Parses field lines from `start` to the empty line that ends `text`. `isClean` is the HeadReader's verdict on it. */
+export function parseFields(
+  text: string,
+  isClean: boolean,
+  start: number,
+  grammar: Grammar,
+  section: Section,
+): FieldList {
+  if (!isClean) return parseIrregularFields(text, start, grammar, section);
   const fields: FieldList = [];
   const maxLength = 2 * grammar.limits.maxHeadFields;
   let lineStart = start;
   while (lineStart !== text.length - 2 || text.charCodeAt(lineStart) !== CR) {
-    // The text ends in LF, which stops each of these scans.
+    // The text ends in CRLF, which stops each of these scans.
     let at = lineStart;
     while (TOKEN_BYTES[text.charCodeAt(at)] === 1) at++;
     const nameEnd = at;
@@ -57,9 +64,8 @@ export function parseFields(text: string, start: number, grammar: Grammar, secti
       return parseIrregularFields(text, start, grammar, section);
     while (isSpace(text.charCodeAt(at))) at++;
     const valueStart = at;
-    while (VALUE_BYTES[text.charCodeAt(at)] === 1) at++;
-    if (text.charCodeAt(at) !== CR || text.charCodeAt(at + 1) !== LF)
-      return parseIrregularFields(text, start, grammar, section);
+    at = text.indexOf('\r', at);
+    if (text.charCodeAt(at + 1) !== LF) return parseIrregularFields(text, start, grammar, section);
     let valueEnd = at;
     while (valueEnd > valueStart && isSpace(text.charCodeAt(valueEnd - 1))) valueEnd--;
     if (fields.length === maxLength) throw grammar.tooManyFields(section);

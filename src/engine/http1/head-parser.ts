@@ -37,12 +37,12 @@ export abstract class HeadParser<Head> {
       reader.text = undefined;
       this.emptyLines = 0;
       this.startLineWasChecked = false;
-      this.head = this.parse(text);
+      this.head = this.parse(text, reader.isClean);
     }
     return end;
   }
 
-  protected abstract parse(text: string): Head;
+  protected abstract parse(text: string, isClean: boolean): Head;
   /** Throws if a message cannot begin so. `parse` and `checkStartLine` must object first to the same bytes. */
   protected abstract checkOpening(opening: string): void;
   protected abstract checkStartLine(line: string): void;

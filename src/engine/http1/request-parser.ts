@@ -60,11 +60,11 @@ export class RequestParser extends HeadParser<Http1Request> {
     super(new Grammar('request', limits, true));
   }
 
-  protected parse(text: string): Http1Request {
+  protected parse(text: string, isClean: boolean): Http1Request {
     this.checkStartLine(text);
     const { methodEnd, targetEnd } = this;
     const method = methodEnd === 3 && text.startsWith('GET') ? 'GET' : text.slice(0, methodEnd);
-    const fields = parseFields(text, targetEnd + VERSION_AND_CRLF.length, this.grammar, 'head');
+    const fields = parseFields(text, isClean, targetEnd + VERSION_AND_CRLF.length, this.grammar, 'head');
     const request = new Http1Request(
       method,
       text.slice(methodEnd + 1, targetEnd),

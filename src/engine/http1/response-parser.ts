@@ -39,10 +39,13 @@ export class ResponseParser extends HeadParser<Http1Response> {
     super(new Grammar('response', limits, strict));
   }
 
-  protected parse(text: string): Http1Response {
+  protected parse(text: string, isClean: boolean): Http1Response {
     this.checkStartLine(text);
     const { status, reason, version } = this;
-    const headers = new HttpHeaders(undefined, parseFields(text, this.lineLength, this.grammar, 'head'));
+    const headers = new HttpHeaders(
+      undefined,
+      parseFields(text, isClean, this.lineLength, this.grammar, 'head'),
+    );
     const { fields } = headers;
     let length: string | undefined;
     let codings: string | undefined;

@@ -6,8 +6,8 @@ export function byteTable(pattern: RegExp): Uint8Array {
 }
 
 export const TOKEN_BYTES = byteTable(/[!#$%&'*+.^_`|~0-9A-Za-z-]/);
-export const VALUE_BYTES = byteTable(/[\t -~\x80-\xff]/);
 export const TARGET_BYTES = byteTable(/[!-~\x80-\xff]/);
+const CONTROL_BYTES = byteTable(/[^ -~\x80-\xff]/);
 
 export function consistsOf(table: Uint8Array, text: string): boolean {
   for (let i = 0; i < text.length; i++) {
@@ -15,6 +15,17 @@ export function consistsOf(table: Uint8Array, text: string): boolean {
     if (code > 0xff || table[code] === 0) return false;
   }
   return true;
+}
+
+/** The offset of the first control byte in a range, or its end. One branch for four bytes speeds up long values. */
+export function findControlByte(bytes: Uint8Array, start: number, end: number): number {
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const firstPair = CONTROL_BYTES[bytes[at]] | CONTROL_BYTES[bytes[at + 1]];
+    if ((firstPair | CONTROL_BYTES[bytes[at + 2]] | CONTROL_BYTES[bytes[at + 3]]) !== 0) break;
+  }
+  while (at < end && CONTROL_BYTES[bytes[at]] === 0) at++;
+  return at;
 }
 
 export function isToken(text: string): boolean {

@@ -1,3 +1,5 @@
+import { findControlByte } from '../../message/syntax.js';
+
 const NAME = /^:?[!#$%&'*+.^_`|~0-9a-z-]+$/;
 
 const NUL = 0x00;
@@ -14,9 +16,8 @@ export function isValidName(name: string): boolean {
 /** No NUL, CR or LF, and no space or tab at either end (RFC 9113 8.2.1). */
 export function isValidValue(bytes: Uint8Array, start: number, end: number): boolean {
   if (start === end) return true;
-  for (let i = start; i < end; i++) {
-    const byte = bytes[i];
-    if (byte <= CR && (byte === NUL || byte === LF || byte === CR)) return false;
+  for (let at = findControlByte(bytes, start, end); at < end; at = findControlByte(bytes, at + 1, end)) {
+    if (bytes[at] === NUL || bytes[at] === LF || bytes[at] === CR) return false;
   }
   const first = bytes[start];
   const last = bytes[end - 1];
