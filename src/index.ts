@@ -3,7 +3,8 @@ export type { BodyOptions, CollectOptions } from './engine/body/body.js';
 export { discardBody, isReplayable } from './engine/body/payload.js';
 export type { OutgoingBody } from './engine/body/payload.js';
 export { Client, request } from './engine/client/client.js';
-export type { ClientStats, ExchangeHandle } from './engine/client/client.js';
+export type { ClientStats } from './engine/client/client.js';
+export type { ExchangeHandle } from './engine/client/exchange-handle.js';
 export type {
   ClientOptions,
   ClientRequest,

@@ -51,11 +51,11 @@ onBothProtocols((setup) => {
   test('callbacks come in order, and cancel does nothing after them', async (t) => {
     const { client } = await inMemory(t, setup, { handler: hinted });
     const { calls, handle } = record(client);
-    assert.deepEqual([handle.done, handle.waitingFor], [false, 'pool']);
+    assert.deepEqual([handle.done, handle.waitingFor()], [false, 'pool']);
     await settled();
     handle.cancel();
     assert.deepEqual(calls, WHOLE);
-    assert.deepEqual([handle.done, handle.waitingFor], [true, 'nothing']);
+    assert.deepEqual([handle.done, handle.waitingFor()], [true, 'nothing']);
   });
 
   for (const [index, name] of WHOLE.entries()) {
@@ -96,7 +96,7 @@ onBothProtocols((setup) => {
     let channel;
     const { calls, handle } = record(client, {}, { initCapacity: (given) => ((channel = given), 0) });
     await settled();
-    assert.deepEqual([handle.waitingFor, client.stats().origins[0].idle], ['consumer', 1]);
+    assert.deepEqual([handle.waitingFor(), client.stats().origins[0].idle], ['consumer', 1]);
     channel.update(2);
     assert.deepEqual(calls, WHOLE);
   });

@@ -36,7 +36,7 @@ onBothProtocols((setup) => {
     const pair = await setup.pair(t, (req) => ((request = req), { body: new EndlessProducer() }));
     const response = await pair.send();
     await untilWaiting(pair, 'consumer', backedUp);
-    assert.deepEqual([response.waitingFor(), request.waitingFor], ['consumer', backedUp]);
+    assert.deepEqual([response.waitingFor(), request.waitingFor()], ['consumer', backedUp]);
     assert.ok(pair.client.stats().exchanges[0].bytesBuffered > 0);
     // The kernel may take a little more before it is full, which counts as progress.
     for (let i = 0; i < 20 && pair.server.errors.length === 0; i++) await skipTime(60_000);

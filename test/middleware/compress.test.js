@@ -104,7 +104,7 @@ onBothProtocols((setup) => {
       let steady = { pulls, since: Date.now() };
       await until(() => {
         assert.ok(pulls < 2048, 'the source ran ahead of the client');
-        if (pulls !== steady.pulls || request.waitingFor === 'producer')
+        if (pulls !== steady.pulls || request.waitingFor() === 'producer')
           steady = { pulls, since: Date.now() };
         return Date.now() - steady.since > 100;
       });

@@ -6,7 +6,7 @@ import type {
   OutgoingRequest,
   ResponseCallbacks,
 } from '../exchange/client-side.js';
-import type { OriginStats, WaitingFor } from '../exchange/diagnostics.js';
+import type { OriginStats } from '../exchange/diagnostics.js';
 import { Ledger } from '../exchange/ledger.js';
 import type { CloseOptions, Stats } from '../exchange/ledger.js';
 import { CLIENT_DEFAULTS, checkCallback, checkedProtocol, resolveLimits } from '../exchange/limits.js';
@@ -15,6 +15,8 @@ import { HttpError, abortError, amendError, invalidArgument, toHttpError } from 
 import { Dialler } from '../transport/dial/dialler.js';
 import type { Endpoint } from '../transport/dial/dialler.js';
 import { failOnAbort } from './abort-watch.js';
+import { Handle } from './exchange-handle.js';
+import type { ExchangeHandle } from './exchange-handle.js';
 import { timeoutsFor } from './options.js';
 import type { ClientOptions, ExecuteOptions, Interceptor, RequestOptions, Send } from './options.js';
 import { Pool } from './pool.js';
@@ -23,14 +25,6 @@ import type { AddressedRequest } from './prepare-request.js';
 import { acceptPush } from './push.js';
 import { ResponsePromise } from './response.js';
 import type { ClientResponse } from './response.js';
-
-/** A running exchange. */
-export interface ExchangeHandle {
-  /** Fails it with `ABORTED`, unless it has ended. */
-  cancel(reason?: unknown): void;
-  readonly done: boolean;
-  readonly waitingFor: WaitingFor;
-}
 
 /** A client's statistics. */
 export interface ClientStats extends Stats {
@@ -88,15 +82,7 @@ export class Client implements AsyncDisposable {
       tellOutcome(handler, refusal(thrown, request, request ? 'INVALID_ARGUMENT' : 'CALLBACK_FAILED'));
     }
     if (exchange !== undefined) this.submit(exchange, options);
-    return {
-      cancel: (reason) => exchange?.fail(abortError(reason)),
-      get done() {
-        return exchange === undefined || exchange.outcome !== undefined;
-      },
-      get waitingFor() {
-        return exchange?.waitingFor ?? 'nothing';
-      },
-    };
+    return new Handle(exchange);
   }
 
   /** Sends a PING on an open HTTP/2 connection to the URL's origin, and resolves to the round trip in milliseconds. */

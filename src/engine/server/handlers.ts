@@ -25,7 +25,8 @@ export type UpgradeHook = (request: ServerRequest, socket: Duplex) => void | Pro
 /** How an exchange handler answers. After the exchange has ended, calls do nothing but close what they are given. */
 export interface ResponseChannel {
   readonly connection: ConnectionInfo;
-  readonly waitingFor: WaitingFor;
+  /** Who the exchange is waiting for now. */
+  waitingFor(): WaitingFor;
   inform(status: number, headers?: HeadersInput): void;
   push(target: string, options?: PushOptions): boolean;
   /** Once. */
@@ -105,9 +106,7 @@ export function dispatchToExchangeHandlers(create: () => ServerExchangeHandler):
 function channelOf(exchange: ServerExchange): ResponseChannel {
   return {
     connection: exchange.connection,
-    get waitingFor() {
-      return exchange.waitingFor;
-    },
+    waitingFor: () => exchange.waitingFor,
     inform: (status, headers) => exchange.inform(status, headers),
     push: (target, options) => exchange.push(target, options?.headers, options?.reply),
     respond(reply) {

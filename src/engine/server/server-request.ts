@@ -151,12 +151,13 @@ export class ServerRequest implements RequestHead {
     return this.watch.outcome;
   }
 
-  get waitingFor(): WaitingFor {
-    return this.exchange.waitingFor;
-  }
-
   private get watch(): Watch {
     return (this.exchange.observer ??= new Watch(this.exchange)) as Watch;
+  }
+
+  /** Who the exchange is waiting for now. */
+  waitingFor(): WaitingFor {
+    return this.exchange.waitingFor;
   }
 
   /** Sends an interim response such as 103. Does nothing once the reply has begun, or to an HTTP/1.0 client. */

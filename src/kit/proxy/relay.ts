@@ -119,7 +119,7 @@ export class Relay implements ClientExchangeHandler {
 
   /** A client that left first is the cause, and the upstream is not to be blamed in the log. */
   private failWith(error: HttpError): Reply {
-    if (this.request.waitingFor === 'nothing') return { status: error.status };
+    if (this.request.waitingFor() === 'nothing') return { status: error.status };
     throw error;
   }
 

@@ -98,7 +98,7 @@ export class Job {
       if (state.output !== undefined) return state.output.fail(error);
     }
     // An exchange that has ended already has nothing more to log.
-    if (request.waitingFor === 'nothing') this.resolve({ status: 500 });
+    if (request.waitingFor() === 'nothing') this.resolve({ status: 500 });
     else this.reject(error);
   }
 }
