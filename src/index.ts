@@ -22,11 +22,12 @@ export type {
   OriginStats,
   WaitingFor,
 } from './engine/exchange/diagnostics.js';
-export type { CloseOptions, Stats } from './engine/exchange/ledger.js';
+export type { CloseOptions } from './engine/exchange/ledger.js';
 export type { Reply } from './engine/exchange/server-exchange.js';
 export type { ConnectionInfo } from './engine/exchange/server-side.js';
+export type { TrailersInput } from './engine/exchange/trailers.js';
 export type { CapacityChannel, DataChannel, DataConsumer, DataProducer } from './engine/flow/contract.js';
-export type { HttpVersion, RequestHead, ResponseHead } from './engine/message/heads.js';
+export type { HttpVersion, Protocol, RequestHead, ResponseHead } from './engine/message/heads.js';
 export { HttpError, quote } from './engine/message/http-error.js';
 export type { HttpErrorCode, HttpErrorOptions } from './engine/message/http-error.js';
 export { HttpHeaders } from './engine/message/http-headers.js';
@@ -37,7 +38,8 @@ export type {
   Middleware,
   ResponseChannel,
   ServerExchangeHandler,
+  UpgradeHook,
 } from './engine/server/handlers.js';
 export type { Outcome, PushOptions, ServerRequest } from './engine/server/server-request.js';
 export { serve, serveExchanges } from './engine/server/server.js';
-export type { Server, ServerOptions } from './engine/server/server.js';
+export type { Server, ServerOptions, ServerStats } from './engine/server/server.js';

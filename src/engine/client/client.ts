@@ -11,9 +11,9 @@ import { Ledger } from '../exchange/ledger.js';
 import type { CloseOptions, Stats } from '../exchange/ledger.js';
 import { CLIENT_DEFAULTS, checkCallback, checkedProtocol, resolveLimits } from '../exchange/limits.js';
 import { tellOutcome } from '../exchange/tell-outcome.js';
+import type { Protocol } from '../message/heads.js';
 import { HttpError, abortError, amendError, invalidArgument, toHttpError } from '../message/http-error.js';
 import { Dialler } from '../transport/dial/dialler.js';
-import type { Endpoint } from '../transport/dial/dialler.js';
 import { failOnAbort } from './abort-watch.js';
 import { Handle } from './exchange-handle.js';
 import type { ExchangeHandle } from './exchange-handle.js';
@@ -43,7 +43,7 @@ const NO_OPTIONS: RequestOptions = Object.freeze({});
 export class Client implements AsyncDisposable {
   private readonly context: ClientContext;
   private readonly pool: Pool;
-  private readonly protocol: Endpoint['protocol'];
+  private readonly protocol: Protocol;
   private readonly intercepted: Send | undefined;
 
   constructor(options: ClientOptions = {}) {

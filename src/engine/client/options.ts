@@ -1,7 +1,7 @@
 import type { OutgoingRequest, ProgressCallbacks } from '../exchange/client-side.js';
 import { checkedLimit } from '../exchange/limits.js';
 import type { ClientLimits, RequestTimeouts } from '../exchange/limits.js';
-import type { RequestHead, ResponseHead } from '../message/heads.js';
+import type { Protocol, RequestHead, ResponseHead } from '../message/heads.js';
 import type { DialOptions } from '../transport/dial/dialler.js';
 import type { ClientResponse } from './response.js';
 
@@ -10,7 +10,7 @@ export interface ExecuteOptions extends Partial<RequestTimeouts>, ProgressCallba
   /** Fails the exchange with `ABORTED`, whose `cause` is the signal's reason. */
   signal?: AbortSignal;
   /** Overrides the client's. */
-  protocol?: 'auto' | 'http/1.1' | 'h2';
+  protocol?: Protocol;
 }
 
 /** Options of `client.request`. */
@@ -42,7 +42,7 @@ export interface Push {
 /** Options of a {@link Client}. */
 export interface ClientOptions extends DialOptions, Partial<ClientLimits> {
   /** Default `'auto'`: ALPN under TLS, else HTTP/1.1. In cleartext `'h2'` is HTTP/2 by prior knowledge. */
-  protocol?: 'auto' | 'http/1.1' | 'h2';
+  protocol?: Protocol;
   /** Refuses HTTP/1.1 responses that would otherwise be repaired. Default false. */
   strict?: boolean;
   interceptors?: readonly Interceptor[];

@@ -1,5 +1,6 @@
 import type { OutgoingRequest, PreparedRequest } from '../exchange/client-side.js';
 import { isAuthority, isConnectTarget } from '../message/heads.js';
+import type { Protocol } from '../message/heads.js';
 import { HttpError, invalidArgument, quote } from '../message/http-error.js';
 import { indexOfField } from '../message/http-headers.js';
 import { OutgoingFields } from '../message/outgoing-fields.js';
@@ -15,7 +16,7 @@ export interface Origin {
   readonly host: string;
   readonly port: number;
   /** Made once, so that looking up a pool hashes no new string. */
-  readonly poolKeys: Readonly<Record<'auto' | 'http/1.1' | 'h2', string>>;
+  readonly poolKeys: Readonly<Record<Protocol, string>>;
 }
 
 export interface AddressedRequest extends PreparedRequest {

@@ -1,3 +1,4 @@
+import type { Protocol } from '../message/heads.js';
 import { invalidArgument } from '../message/http-error.js';
 
 /** Limits that servers and clients both have. Every timeout and `max` option takes `Infinity` to turn it off. */
@@ -167,7 +168,7 @@ export function resolveLimits<T extends object>(defaults: T, options: Partial<T>
   return Object.fromEntries(entries) as T;
 }
 
-export function checkedProtocol(protocol: unknown = 'auto'): 'auto' | 'http/1.1' | 'h2' {
+export function checkedProtocol(protocol: unknown = 'auto'): Protocol {
   if (protocol === 'auto' || protocol === 'http/1.1' || protocol === 'h2') return protocol;
   throw invalidArgument(`protocol must be 'auto', 'http/1.1' or 'h2', not ${String(protocol)}`);
 }

@@ -6,6 +6,9 @@ import { byteTable, consistsOf, splitTokens } from './syntax.js';
 /** The protocol version of a message. */
 export type HttpVersion = '1.0' | '1.1' | '2';
 
+/** Which protocol to speak. `'auto'` leaves it to ALPN, and in cleartext to the client's first bytes. */
+export type Protocol = 'auto' | 'http/1.1' | 'h2';
+
 /** Everything of a request that comes before its body. */
 export interface RequestHead {
   readonly method: string;

@@ -3,6 +3,7 @@ import type { Server as NetServer, Socket } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
 import type { TLSSocket, TlsOptions } from 'node:tls';
 import type { ServerLimits } from '../exchange/limits.js';
+import type { Protocol } from '../message/heads.js';
 import { HttpError, describe, invalidArgument, remoteError } from '../message/http-error.js';
 
 /** Where and how to listen. */
@@ -18,7 +19,7 @@ export interface ListenOptions {
   /** Node's TLS server options, such as `key` and `cert`. */
   tls?: TlsOptions;
   /** Default `'auto'`, which speaks both: by ALPN under TLS, and by the connection preface in cleartext. */
-  protocol?: 'auto' | 'http/1.1' | 'h2';
+  protocol?: Protocol;
 }
 
 export interface ListenerEvents {

@@ -32,6 +32,9 @@ export interface ServerOptions extends ListenOptions, Partial<ServerLimits> {
   onUpgrade?: UpgradeHook;
 }
 
+/** A server's statistics. */
+export type ServerStats = Stats;
+
 /** A listening server. */
 export interface Server extends AsyncDisposable {
   /** Its origin, such as `http://127.0.0.1:8080`, with no trailing slash. */
@@ -40,7 +43,7 @@ export interface Server extends AsyncDisposable {
   readonly port: number;
   /** Stops accepting, lets exchanges in progress finish within the grace, and resolves when all is closed. */
   close(options?: CloseOptions): Promise<void>;
-  stats(): Stats;
+  stats(): ServerStats;
   /** Serves a connection that was accepted elsewhere, as it is: the `tls` option is not applied to it. */
   accept(socket: Duplex): void;
 }
@@ -117,7 +120,7 @@ class RunningServer implements Server, ServerContext {
     }
   }
 
-  stats(): Stats {
+  stats(): ServerStats {
     return this.ledger.stats();
   }
 

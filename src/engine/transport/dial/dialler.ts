@@ -8,6 +8,7 @@ import {
   quote,
   toHttpError,
 } from '../../message/http-error.js';
+import type { Protocol } from '../../message/heads.js';
 import { formatAddress, type Address } from './address.js';
 import { openConnectTunnel } from './connect-tunnel.js';
 import { Connector, finishLink, type ReadyLink } from './connector.js';
@@ -26,7 +27,7 @@ export interface Endpoint {
   /** IPv6 without brackets. */
   host: string;
   port: number;
-  protocol: 'auto' | 'http/1.1' | 'h2';
+  protocol: Protocol;
 }
 
 /** A connection on which HTTP can start. */
