@@ -128,7 +128,7 @@ test('a terminal gets text, but no control characters and nothing binary', async
     await sink.write(Uint8Array.of(byte));
   await assert.rejects(sink.write(Buffer.from('a\0')), { exitCode: 23, message: /-o FILE/ });
   sink.end();
-  assert.equal(String(terminal.read()), 'é\tb\n\\x1b]0;title\\x07\\x9b\\u202ec\n');
+  assert.equal(String(terminal.read(terminal.readableLength)), 'é\tb\n\\x1b]0;title\\x07\\x9b\\u202ec\n');
 });
 
 test('a log that is not read drops lines, and says how many', async () => {

@@ -42,7 +42,7 @@ atEach('maxDrainBytes', 256 * KiB, 100, async (t, limit, server) => {
     const socket = connect();
     socket.write(`PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: ${length}\r\n\r\n`);
     await settled();
-    closes.push(String(socket.read()).includes('connection: close'));
+    closes.push(String(socket.read(socket.readableLength)).includes('connection: close'));
   }
   assert.deepEqual(closes, [false, true]);
 });

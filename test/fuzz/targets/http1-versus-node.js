@@ -27,7 +27,7 @@ async function parseWithNode(input) {
     method: request.method,
     target: request.url,
     headers: pairs(request.rawHeaders),
-    body: latin1(request.read() ?? ''),
+    body: latin1(request.read(request.readableLength) ?? ''),
     trailers: pairs(request.rawTrailers),
     isComplete: request.complete,
   }));
