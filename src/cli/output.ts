@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, fstatSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Writable } from 'node:stream';
@@ -22,7 +22,11 @@ export interface Sink {
 export async function openOutput(name: string | undefined): Promise<Sink | string> {
   if (name === undefined && process.stdout.isTTY) return terminalSink(process.stdout);
   if (name === undefined || name === '-' || name === '/dev/stdout') {
-    return streamSink(process.stdout, 'standard output');
+    // To a file, process.stdout takes a write that a full disk cut short for a whole one.
+    const stdout = fstatSync(1).isFile()
+      ? createWriteStream('', { fd: 1, autoClose: false })
+      : process.stdout;
+    return streamSink(stdout, 'standard output');
   }
   const stats = await stat(name).catch(() => undefined);
   if (stats?.isDirectory() || /[/\\]$|^$/.test(name)) {
@@ -31,7 +35,7 @@ export async function openOutput(name: string | undefined): Promise<Sink | strin
   if (stats === undefined) return name;
   // Through a link, so that it stays one.
   if (stats.isFile() && !DESCRIPTOR_PATH.test(resolve(name))) return realpath(name);
-  const stream = createWriteStream(name, { flags: 'a' }).on('error', () => {});
+  const stream = createWriteStream(name, { flags: 'a' });
   await once(stream, 'open').catch((error) =>
     Promise.reject(fileFailure(EXIT.write, `write "${name}"`, error)),
   );
@@ -39,6 +43,8 @@ export async function openOutput(name: string | undefined): Promise<Sink | strin
 }
 
 function streamSink(stream: Writable, name: string): Sink {
+  // Each write's callback hears of its failure.
+  stream.on('error', () => {});
   return {
     isTerminal: (stream as Partial<WriteStream>).isTTY === true,
     write: (bytes) =>

@@ -11,7 +11,7 @@ import { serveFiles } from 'sluice-http/files';
 import { tempFolder } from '../support/content.js';
 import { until } from '../support/events.js';
 import { http1, http2, onBothProtocols } from '../support/setups.js';
-import { cannedServer, CONTENT, sluice, startSluice, thenStalls } from './support.js';
+import { BIN, cannedServer, CONTENT, sluice, start, startSluice, thenStalls } from './support.js';
 
 const PART_BYTES = 100_000;
 const contentOf = (folder, name) => readFileSync(path.join(folder, name));
@@ -76,6 +76,14 @@ test('-o writes through a link or into a pipe, and replaces neither', async (t) 
   execFileSync('mkfifo', [pipe]);
   const [piped] = await Promise.all([readFile(pipe, 'utf8'), sluice(t, ['get', '-o', pipe, url])]);
   assert.deepEqual([lstatSync(pipe).isFIFO(), piped], [true, 'new']);
+});
+
+test('a disk that takes only part of the last write is a failure', async (t) => {
+  const { url } = await http1.serve(t, () => ({ body: CONTENT.subarray(0, 3000) }));
+  const limited = ['sh', '-c', 'ulimit -f 1; "$@" > out', 'sh', process.execPath, BIN, 'get', url];
+  const { code, stderr } = await start(t, limited, { cwd: tempFolder(t) }).done;
+  assert.match(stderr, /Cannot write standard output: EFBIG/);
+  assert.equal(code, 23);
 });
 
 test('a cut that cannot be resumed leaves nothing', async (t) => {
