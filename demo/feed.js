@@ -6,7 +6,7 @@ const REPLAYED_EVENTS = 20;
 const MAX_MESSAGE_LENGTH = 200;
 
 export class Feed {
-  #hub = new EventHub({ historyEvents: 200, retryMs: 1000 });
+  #hub = new EventHub({ maxHistoryEvents: 200, retryMs: 1000 });
   /** A new page resumes from the first of these, and so begins with the recent past. */
   #recentIds = [this.#hub.lastEventId];
   #isClosed = false;

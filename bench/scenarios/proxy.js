@@ -12,12 +12,16 @@ import { MIB, peakRssMib, startCpuClock } from '../harness/usage.js';
 
 const STALLED = 1000;
 const LIVE_BYTES = 256 * MIB;
+const WITH_FLAG = 'sluice-with-flag';
 
 /** `frontSocket` and `originSocket` are Unix sockets to use in place of TCP. */
 async function startProxy(scope, contender, options) {
   const { upstream, protocol, frontSocket, originSocket } = options;
   if (contender !== 'nginx') {
-    const program = await scope.start(programUrl(contender === 'sluice' ? 'proxy-sluice' : 'proxy-node'));
+    const program = await scope.start(
+      programUrl(contender.startsWith('sluice') ? 'proxy-sluice' : 'proxy-node'),
+    );
+    if (contender === WITH_FLAG) await program.call('collectLessOften');
     return {
       url: `http://127.0.0.1:${await program.call('listen', options)}`,
       pid: program.pid,
@@ -73,7 +77,7 @@ function stalledDownloads({ id, label, protocol, peer }) {
     name: `proxy-stalled-${id}`,
     title: `Proxy, ${label} in front, 1,000 stalled downloads and a live one`,
     peer,
-    references: ['nginx'],
+    references: [WITH_FLAG, 'nginx'],
     fresh: true,
     rounds: 1,
     metrics: [
@@ -86,31 +90,31 @@ function stalledDownloads({ id, label, protocol, peer }) {
       // tcp_mem, and then every connection crawls, whatever the proxy.
       const folder = mkdtempSync(path.join(tmpdir(), 'sluice-proxy-'));
       scope.defer(() => rmSync(folder, { recursive: true }));
-      const [frontSocket, originSocket] = ['front', 'origin'].map((name) => path.join(folder, name));
+      const originSocket = path.join(folder, 'origin');
       const startTool = () => scope.start(programUrl('unix-downloads'), { tool: true });
       const [origin, live, stalled] = [await startTool(), await startTool(), await startTool()];
       await origin.call('listen', originSocket);
-      const { pid } = await startProxy(scope, contender, {
-        upstream: 'http://localhost',
-        protocol,
-        frontSocket,
-        originSocket,
-      });
-      const proxy = { socketPath: frontSocket, protocol };
-      async function liveRate() {
-        const rates = [];
-        while (rates.length < 3) rates.push(await live.call('download', proxy, LIVE_BYTES));
-        return median(rates);
+      async function startFront(name) {
+        const frontSocket = path.join(folder, name);
+        const options = { upstream: 'http://localhost', protocol, frontSocket, originSocket };
+        const { pid } = await startProxy(scope, contender, options);
+        const address = { socketPath: frontSocket, protocol };
+        return { pid, address, liveRate: () => live.call('download', address, LIVE_BYTES) };
       }
+      // A twin with nothing stalled takes turns with it, so that the machine's moods touch both alike.
+      const [laden, twin] = [await startFront('laden'), await startFront('twin')];
       return async () => {
-        await live.call('download', proxy, LIVE_BYTES);
-        const alone = await liveRate();
-        await stalled.call('stall', proxy, STALLED);
-        await untilIdle(pid);
-        const rate = await liveRate();
+        for (const front of [laden, twin]) await front.liveRate();
+        await stalled.call('stall', laden.address, STALLED);
+        await untilIdle(laden.pid);
+        const [rates, shares] = [[], []];
+        while (rates.length < 5) {
+          rates.push(await laden.liveRate());
+          shares.push((100 * rates.at(-1)) / (await twin.liveRate()));
+        }
         const held = await stalled.call('stalledCount');
         if (held !== STALLED) throw new Error(`${held} downloads are still open, not ${STALLED}.`);
-        return { peak: peakRssMib(pid), rate, share: (100 * rate) / alone };
+        return { peak: peakRssMib(laden.pid), rate: median(rates), share: median(shares) };
       };
     },
   };

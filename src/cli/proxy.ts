@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { reverseProxy } from '../kit/proxy/index.js';
 import { CONNECTION_FLAGS, connectionOptions } from './connection.js';
 import { command } from './flags.js';
@@ -21,6 +22,8 @@ export const run = command({
   examples: ['localhost:3000', '-p 8443 --cert cert.pem --key key.pem localhost:3000'],
   run(typed, flags) {
     const upstream = typedUrl(typed);
+    // With a small heap V8 runs a full collection for every 30 MiB relayed, which is slow with many connections.
+    setFlagsFromString('--heap-growing-percent=400');
     const handler = reverseProxy({
       // Here --cert and --key are the listener's.
       ...connectionOptions(upstream, flags, {}),

@@ -31,7 +31,7 @@ test('subscribers share the bytes of an event', async () => {
   assert.equal(lastChunks[0], lastChunks[1]);
 });
 
-for (const limit of [{ historyEvents: 2 }, { historyBytes: 60 }]) {
+for (const limit of [{ maxHistoryEvents: 2 }, { maxHistoryBytes: 60 }]) {
   test(`Last-Event-ID replays within ${Object.keys(limit)}, and any other id gets a gap`, async () => {
     const hub = new EventHub(limit);
     const ids = await publishAll(hub, 'abcd');
@@ -104,7 +104,7 @@ test('however room comes, a skipping subscriber gets whole events, and gaps that
   let skips = 0;
   for (let seed = 0; seed < 30; seed++) {
     const random = seededRandom(seed);
-    const hub = new EventHub({ maxLagBytes: 40_000, whenBehind: 'skip', historyEvents: random.int(0, 9) });
+    const hub = new EventHub({ maxLagBytes: 40_000, whenBehind: 'skip', maxHistoryEvents: random.int(0, 9) });
     const receivers = [50, 3000, 20_000].map((pace) => Object.assign(join(hub, undefined, 1), { pace }));
     const sent = [];
     for (let i = 0; i < 150; i++) {
@@ -154,7 +154,7 @@ test('heartbeats reach idle subscribers, and stay out of a half-sent event', asy
 test('bad options and events are refused, and disturb nobody', async () => {
   for (const options of [
     { maxLagBytes: Infinity },
-    { historyEvents: -1 },
+    { maxHistoryEvents: -1 },
     { whenBehind: 'x' },
     { maxEventBytes: 2 ** 30 },
   ]) {

@@ -1,3 +1,3 @@
-export { LiveStream, type LiveStreamOptions } from './live-stream.js';
+export { LiveStream, type LiveStreamOptions, type LiveStreamStats } from './live-stream.js';
 export type { Station } from './station.js';
 export { tuneIn, type Reception, type Title, type TuneInOptions } from './tune-in.js';

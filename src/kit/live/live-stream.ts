@@ -23,6 +23,15 @@ export interface LiveStreamOptions extends Station {
   titleIntervalBytes?: number;
 }
 
+/** A live stream's statistics. */
+export interface LiveStreamStats {
+  /** Now. */
+  readonly listeners: number;
+  /** Listeners ever dropped for being slow. */
+  readonly dropped: number;
+  readonly bytesWritten: number;
+}
+
 /** The most title changes that are remembered within the ring. */
 const MAX_TITLES = 256;
 
@@ -125,8 +134,7 @@ export class LiveStream {
     }
   }
 
-  /** Listeners now, listeners ever dropped for being slow, and bytes ever written. */
-  stats(): { listeners: number; dropped: number; bytesWritten: number } {
+  stats(): LiveStreamStats {
     const { listeners, ring } = this.broadcast;
     return { listeners: listeners.size, dropped: this.dropped, bytesWritten: ring.end };
   }

@@ -10,8 +10,8 @@ export interface Boundary {
 }
 
 export interface LogLimits {
-  readonly historyEvents: number;
-  readonly historyBytes: number;
+  readonly maxHistoryEvents: number;
+  readonly maxHistoryBytes: number;
 }
 
 /** A hub's recent events, encoded and end to end. It is both the history and every subscriber's queue. */
@@ -39,8 +39,8 @@ export class EventLog {
   find(id: string): Boundary | undefined {
     const found = this.byId.get(id);
     const { newest, limits } = this;
-    if (found === undefined || newest.count - found.count > limits.historyEvents) return undefined;
-    return newest.offset - found.offset > limits.historyBytes ? undefined : found;
+    if (found === undefined || newest.count - found.count > limits.maxHistoryEvents) return undefined;
+    return newest.offset - found.offset > limits.maxHistoryBytes ? undefined : found;
   }
 
   /** The first boundary at or after an offset. */
@@ -57,8 +57,11 @@ export class EventLog {
   /** Keeps the history and everything from `offset`, which is where the slowest subscriber is. */
   trim(offset: number): void {
     const { newest, limits, boundaries } = this;
-    const oldestInHistory = boundaries[Math.max(this.first, boundaries.length - 1 - limits.historyEvents)];
-    const keepFrom = Math.min(offset, Math.max(oldestInHistory.offset, newest.offset - limits.historyBytes));
+    const oldestInHistory = boundaries[Math.max(this.first, boundaries.length - 1 - limits.maxHistoryEvents)];
+    const keepFrom = Math.min(
+      offset,
+      Math.max(oldestInHistory.offset, newest.offset - limits.maxHistoryBytes),
+    );
     this.ring.trim(keepFrom);
     for (; boundaries[this.first].offset < keepFrom; this.first++) {
       const { id } = boundaries[this.first];

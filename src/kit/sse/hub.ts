@@ -15,15 +15,15 @@ import { Subscriber } from './subscriber.js';
 import type { LagPolicy } from './subscriber.js';
 
 /** Options of an {@link EventHub}. */
-export interface HubOptions extends StreamOptions {
+export interface EventHubOptions extends StreamOptions {
   /** How far a subscriber may fall behind. Default 1 MiB. */
   maxLagBytes?: number;
   /** What happens beyond that: `'disconnect'` (the default), or `'skip'` to the present with a `gap` event. */
   whenBehind?: LagPolicy;
   /** The most events that Last-Event-ID can replay. Default 1,000. */
-  historyEvents?: number;
+  maxHistoryEvents?: number;
   /** The most bytes that it can replay. Default 4 MiB. */
-  historyBytes?: number;
+  maxHistoryBytes?: number;
   /** The largest event, as encoded without its id. Default: a quarter of `maxLagBytes`. */
   maxEventBytes?: number;
 }
@@ -39,7 +39,7 @@ export interface SubscribeOptions {
 }
 
 /** A hub's statistics, for this process. */
-export interface HubStats {
+export interface EventHubStats {
   /** Subscribers connected now. */
   readonly subscribers: number;
   /** Subscribers ever disconnected for falling behind. */
@@ -61,21 +61,24 @@ export class EventHub implements AsyncDisposable {
   private readonly opening: Uint8Array;
   private readonly whenBehind: LagPolicy;
   private readonly maxEventBytes: number;
-  private readonly historyEvents: number;
+  private readonly maxHistoryEvents: number;
   private store: Store;
   private closing: Promise<void> | undefined = undefined;
 
   /** A hub for this process alone. */
-  constructor(options: HubOptions = {}) {
+  constructor(options: EventHubOptions = {}) {
     const maxLagBytes = checkedCount('maxLagBytes', options.maxLagBytes ?? 1024 * 1024, 1);
-    const historyBytes = checkedCount('historyBytes', options.historyBytes ?? 4 * 1024 * 1024, 0);
+    const maxHistoryBytes = checkedCount('maxHistoryBytes', options.maxHistoryBytes ?? 4 * 1024 * 1024, 0);
     const { maxEventBytes = Math.ceil(maxLagBytes / 4) } = options;
     this.maxEventBytes = checkedCount('maxEventBytes', maxEventBytes, 1);
     if (maxEventBytes > maxLagBytes) throw invalidArgument('maxEventBytes must not be more than maxLagBytes');
-    this.historyEvents = checkedCount('historyEvents', options.historyEvents ?? 1000, 0);
+    this.maxHistoryEvents = checkedCount('maxHistoryEvents', options.maxHistoryEvents ?? 1000, 0);
     this.whenBehind = checkedPolicy(options.whenBehind ?? 'disconnect');
     this.opening = openingBytes(options);
-    this.fanOut = new FanOut({ maxLagBytes, historyBytes, historyEvents: this.historyEvents }, options);
+    this.fanOut = new FanOut(
+      { maxLagBytes, maxHistoryBytes, maxHistoryEvents: this.maxHistoryEvents },
+      options,
+    );
     this.store = new LocalStore(this.fanOut);
   }
 
@@ -83,9 +86,9 @@ export class EventHub implements AsyncDisposable {
    * A hub that shares its events and their ids with every other on the same Redis stream. Resolves once the
    * history is loaded. Needs the `redis` package.
    */
-  static async onRedis(options: HubOptions & RedisOptions): Promise<EventHub> {
+  static async onRedis(options: EventHubOptions & RedisOptions): Promise<EventHub> {
     const hub = new EventHub(options);
-    hub.store = await RedisStore.open(options ?? {}, hub.fanOut, hub.historyEvents);
+    hub.store = await RedisStore.open(options ?? {}, hub.fanOut, hub.maxHistoryEvents);
     return hub;
   }
 
@@ -123,7 +126,7 @@ export class EventHub implements AsyncDisposable {
   }
 
   /** Counts this process's subscribers, and what has been done about slow ones. */
-  stats(): HubStats {
+  stats(): EventHubStats {
     const { subscribers, dropped, skips } = this.fanOut;
     return { subscribers: subscribers.size, dropped, skips };
   }

@@ -61,10 +61,10 @@ export class RedisStore implements Store {
     this.reader = new RedisConnection(redis, { url, socket: options.socket, timeoutMs });
   }
 
-  static async open(options: RedisOptions, sink: EventSink, historyEvents: number): Promise<RedisStore> {
+  static async open(options: RedisOptions, sink: EventSink, maxHistoryEvents: number): Promise<RedisStore> {
     const store = new RedisStore(await loadRedis(), options, sink);
     try {
-      await store.loadHistory(historyEvents);
+      await store.loadHistory(maxHistoryEvents);
     } catch (error) {
       await store.close();
       throw error;
@@ -95,8 +95,8 @@ export class RedisStore implements Store {
     await this.following;
   }
 
-  private async loadHistory(historyEvents: number): Promise<void> {
-    const count = String(Math.max(historyEvents, 1));
+  private async loadHistory(maxHistoryEvents: number): Promise<void> {
+    const count = String(Math.max(maxHistoryEvents, 1));
     const entries = await this.reader.send<RawEntry[]>(['XREVRANGE', this.key, '+', '-', 'COUNT', count]);
     if (entries.length > 0) {
       // The newest entry shows what the key is used for now; joining would mix two formats.

@@ -1,5 +1,5 @@
 export type { BlockingRequest } from './blocking-request.js';
 export type { BlockingHandler, BlockingReply, BlockingResponse } from './blocking-response.js';
-export type { WorkerOptions } from './options.js';
+export type { WorkerHandlerOptions } from './options.js';
 export { workerHandler, type WorkerHandler } from './worker-handler.js';
-export type { WorkerStats } from './worker-pool.js';
+export type { WorkerHandlerStats } from './worker-pool.js';

@@ -24,7 +24,7 @@ export interface WorkerLimits {
 }
 
 /** Options of `workerHandler`. */
-export interface WorkerOptions extends Partial<WorkerLimits> {
+export interface WorkerHandlerOptions extends Partial<WorkerLimits> {
   /** Copied to each thread by structured clone, and passed to the handler as its third argument. */
   workerData?: unknown;
   /** Node's heap and stack limits for each thread. */
@@ -50,7 +50,7 @@ export function checkedNumber(name: string, value: unknown, least: number, most:
   throw new HttpError('INVALID_ARGUMENT', message);
 }
 
-export function limitsOf(options: WorkerOptions): WorkerLimits {
+export function limitsOf(options: WorkerHandlerOptions): WorkerLimits {
   const limits = {} as WorkerLimits;
   for (const name of Object.keys(LIMITS) as (keyof WorkerLimits)[]) {
     const [fallback, least, most] = LIMITS[name];

@@ -1,14 +1,14 @@
 import type { CloseOptions, Reply, ServerRequest } from '../../index.js';
 import { checkedNumber, moduleUrlOf } from './options.js';
-import type { WorkerOptions } from './options.js';
+import type { WorkerHandlerOptions } from './options.js';
 import { WorkerPool } from './worker-pool.js';
-import type { WorkerStats } from './worker-pool.js';
+import type { WorkerHandlerStats } from './worker-pool.js';
 
 /** A handler that owns a pool of threads. Idle ones never keep the process alive. */
 export interface WorkerHandler extends AsyncDisposable {
   (request: ServerRequest): Reply | Promise<Reply>;
   /** How many threads are busy, and how many requests wait for one. */
-  stats(): WorkerStats;
+  stats(): WorkerHandlerStats;
   /** Answers new requests with 503, lets accepted ones finish within the grace, and ends the threads. */
   close(options?: CloseOptions): Promise<void>;
 }
@@ -21,7 +21,7 @@ const DEFAULT_GRACE_MS = 10_000;
  * @example
  * await serve({ port: 8080 }, workerHandler(new URL('./resize.js', import.meta.url), { threads: 2 }));
  */
-export function workerHandler(module: string | URL, options: WorkerOptions = {}): WorkerHandler {
+export function workerHandler(module: string | URL, options: WorkerHandlerOptions = {}): WorkerHandler {
   const pool = new WorkerPool(moduleUrlOf(module), options);
   const close = async ({ graceMs = DEFAULT_GRACE_MS }: CloseOptions = {}): Promise<void> =>
     pool.close(checkedNumber('graceMs', graceMs, 0, Infinity));

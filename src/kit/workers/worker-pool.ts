@@ -5,12 +5,12 @@ import { Job } from './job.js';
 import { fromPlainError, wrapThrown } from './messages.js';
 import type { Notice, Task, TaskResult, WorkerSetup } from './messages.js';
 import { limitsOf } from './options.js';
-import type { WorkerLimits, WorkerOptions } from './options.js';
+import type { WorkerLimits, WorkerHandlerOptions } from './options.js';
 import { Run } from './run.js';
 import { SharedMemory } from './shared-memory.js';
 
 /** What a pool is doing now. */
-export interface WorkerStats {
+export interface WorkerHandlerStats {
   /** Threads that have a request. */
   readonly busy: number;
   /** Requests waiting for a thread. */
@@ -42,7 +42,7 @@ export class WorkerPool {
   private closed: Promise<void> | undefined = undefined;
   private onIdle: (() => void) | undefined = undefined;
 
-  constructor(moduleUrl: string, options: WorkerOptions) {
+  constructor(moduleUrl: string, options: WorkerHandlerOptions) {
     this.limits = limitsOf(options);
     this.onError = options.onError ?? console.error;
     const { threads, maxCollectedBytes, queueTimeoutMs, busyTimeoutMs, totalTimeoutMs } = this.limits;
@@ -90,7 +90,7 @@ export class WorkerPool {
     return job.reply;
   }
 
-  stats(): WorkerStats {
+  stats(): WorkerHandlerStats {
     return { busy: this.runs.size, queued: this.queue.size };
   }
 
