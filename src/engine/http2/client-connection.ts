@@ -193,7 +193,7 @@ export class Http2ClientConnection extends Http2Connection<Http2ClientStream> im
   }
 
   private addStream(stream: Http2ClientStream): void {
-    this.streams.set(stream.id, stream);
+    this.streams.add(stream);
     if (this.streams.size > 1) return;
     // Silence only counts from the moment that an answer is expected.
     this.lastReceivedAt = now();

@@ -29,6 +29,7 @@ import { checkLiveness } from './liveness.js';
 import { goawayError, resetError } from './peer-errors.js';
 import { Pinger } from './pinger.js';
 import { ResetStreams } from './reset-streams.js';
+import { StreamTable } from './stream-table.js';
 import { Sender } from './sender.js';
 import { PeerSettings, localSettings } from './settings.js';
 import type { Http2Stream } from './stream.js';
@@ -47,7 +48,7 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   readonly budget: MemoryBudget;
   /** Until our SETTINGS are acknowledged the peer may be going by the default. */
   initialReceiveWindow: number;
-  protected readonly streams = new Map<number, S>();
+  protected readonly streams = new StreamTable<S>();
   protected readonly resetStreams = new ResetStreams();
   protected readonly decoder: HpackDecoder;
   protected readonly openedAt = now();
@@ -155,7 +156,7 @@ export abstract class Http2Connection<S extends Http2Stream = Http2Stream>
   }
 
   streamClosed(stream: S): void {
-    this.streams.delete(stream.id);
+    this.streams.delete(stream);
     this.sender.unschedule(stream);
   }
 

@@ -19,7 +19,7 @@ export class Sender {
 
   constructor(
     private readonly transport: Transport,
-    private readonly streams: ReadonlyMap<number, Http2Stream>,
+    private readonly streams: { readonly size: number },
   ) {}
 
   /** One write's worth, so that an urgent stream can fill a write without being asked for more halfway. */

@@ -301,7 +301,7 @@ export class Http2ServerConnection extends Http2Connection<Http2ServerStream> im
     const early = this.earlyPriorities?.get(id);
     if (early !== undefined) stream.priority = early;
     else if (request.priority !== undefined) stream.priority = parsePriority(request.priority);
-    this.streams.set(id, stream);
+    this.streams.add(stream);
     return (stream.exchange = new ServerExchange(this.context, request, this.info, stream, !isComplete));
   }
 }
