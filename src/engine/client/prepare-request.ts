@@ -53,7 +53,7 @@ export function locate(url: string | URL): Location {
 }
 
 function parse(text: string): Location {
-  const url = parseUrl(text);
+  const url = URL.parse(text);
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
     throw invalidArgument(`${quote(withoutCredentials(text), 200)} is not an absolute http: or https: URL`);
   }
@@ -82,15 +82,6 @@ function parse(text: string): Location {
     ? `Basic ${btoa(percentDecoded(`${url.username}:${url.password}`))}`
     : undefined;
   return { origin, target: url.pathname + url.search, authorization };
-}
-
-/** Not `URL.canParse`, which in Node 20 starts to refuse Latin-1 host names once it has been optimised. */
-function parseUrl(text: string): URL | undefined {
-  try {
-    return new URL(text);
-  } catch {
-    return undefined;
-  }
 }
 
 /** In a URL that does not parse, a password may hold any character, so all before the last `@` goes. */

@@ -5,6 +5,7 @@ import type { TLSSocket, TlsOptions } from 'node:tls';
 import type { ServerLimits } from '../exchange/limits.js';
 import type { Protocol } from '../message/heads.js';
 import { HttpError, describe, invalidArgument, remoteError } from '../message/http-error.js';
+import { MAX_TIMER_MS } from '../transport/deadline.js';
 
 /** Where and how to listen. */
 export interface ListenOptions {
@@ -32,7 +33,6 @@ const ALPN = {
   'http/1.1': ['http/1.1', 'http/1.0'],
   h2: ['h2'],
 };
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Left to Node, an empty host would mean every interface. */
 export function checkListenOptions({ port = 0, host, socketPath }: ListenOptions): void {

@@ -12,7 +12,8 @@ export interface DeadlineOwner {
 
 /** Keeps a crowd of nearby deadlines from being checked one by one. */
 const GRANULARITY_MS = 5;
-const MAX_TIMER_MS = 2 ** 31 - 1;
+/** The longest delay that a Node timer takes; a longer one would fire at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 // All deadlines share one Node timer, set for the top of this binary heap.
 const heap: Deadline[] = [];

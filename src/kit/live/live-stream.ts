@@ -1,7 +1,7 @@
 import { Body, HttpError, HttpHeaders } from '../../index.js';
 import type { HeadersInput, OutgoingBody, Reply, RequestHead } from '../../index.js';
 import { ByteRing } from './byte-ring.js';
-import { checkedCount, invalidArgument } from './checks.js';
+import { checkedCount, invalidArgument } from '../shared/checks.js';
 import { tooSlow, unbufferedHeaders } from './feed.js';
 import { Listener } from './listener.js';
 import type { Broadcast } from './listener.js';

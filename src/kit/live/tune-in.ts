@@ -1,6 +1,6 @@
 import { Body, HttpHeaders, quote, request } from '../../index.js';
 import type { Client, RequestOptions } from '../../index.js';
-import { hangUp } from './checks.js';
+import { hangUp } from '../shared/checks.js';
 import { Demuxer } from './demuxer.js';
 import { decodeMetadata } from './metadata.js';
 import { stationOf } from './station.js';

@@ -1,7 +1,7 @@
 import type { Body, Middleware, Reply, ServerRequest } from '../../index.js';
+import { checkedCount } from '../shared/checks.js';
 import { deriveBody } from './derive-body.js';
 import { hasContent, openReply } from './open-reply.js';
-import { checkedAmount } from './options.js';
 
 /** Options of {@link bufferToLength}. */
 export interface BufferToLengthOptions {
@@ -16,7 +16,7 @@ export interface BufferToLengthOptions {
  * encoding. Event streams are not held.
  */
 export function bufferToLength(options: BufferToLengthOptions = {}): Middleware {
-  const maxBytes = checkedAmount('maxBytes', options.maxBytes ?? 1024 * 1024);
+  const maxBytes = checkedCount('maxBytes', options.maxBytes ?? 1024 * 1024, 0, Infinity);
   return (next) => async (request) => {
     if (options.when?.(request) === false) return next(request);
     const reply = await next(request);

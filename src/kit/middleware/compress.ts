@@ -1,10 +1,10 @@
 import { HttpError } from '../../index.js';
 import type { HttpHeaders, Middleware } from '../../index.js';
 import { negotiateEncoding, parseElements } from '../headers/index.js';
+import { checkedCount } from '../shared/checks.js';
 import { deriveBody } from './derive-body.js';
 import { encode } from './encode.js';
 import { hasContent, openReply } from './open-reply.js';
-import { checkedAmount } from './options.js';
 
 /** Options of {@link compress}. */
 export interface CompressOptions {
@@ -37,10 +37,10 @@ export function compress(options: CompressOptions = {}): Middleware {
       `encodings may hold 'br' and 'gzip', not ${encodings.join(', ')}`,
     );
   }
-  const minBytes = checkedAmount('minBytes', options.minBytes ?? 1024);
+  const minBytes = checkedCount('minBytes', options.minBytes ?? 1024, 0, Infinity);
   const levels = {
-    gzip: checkedAmount('gzipLevel', options.gzipLevel ?? 6, 9),
-    br: checkedAmount('brotliQuality', options.brotliQuality ?? 4, 11),
+    gzip: checkedCount('gzipLevel', options.gzipLevel ?? 6, 0, 9),
+    br: checkedCount('brotliQuality', options.brotliQuality ?? 4, 0, 11),
   };
   return (next) => async (request) => {
     const reply = await next(request);

@@ -1,10 +1,10 @@
 import { HttpError, HttpHeaders } from '../../index.js';
 import type { ClientResponse, Interceptor } from '../../index.js';
 import { parseElements } from '../headers/index.js';
+import { checkedCount } from '../shared/checks.js';
 import { ownHeaders } from './attempts.js';
 import { decode, isCoding } from './decode.js';
 import { atMost, deriveBody } from './derive-body.js';
-import { checkedAmount } from './options.js';
 
 /** Options of {@link decompress}. */
 export interface DecompressOptions {
@@ -20,7 +20,7 @@ const MAX_CODINGS = 5;
  * has no Content-Encoding or Content-Length; one in any other coding is left as it came.
  */
 export function decompress(options: DecompressOptions = {}): Interceptor {
-  const maxBytes = checkedAmount('maxBytes', options.maxBytes ?? 2 ** 30);
+  const maxBytes = checkedCount('maxBytes', options.maxBytes ?? 2 ** 30, 0, Infinity);
   return (next) => async (request) => {
     const headers = ownHeaders(request);
     // A range counts encoded bytes, and a part of those cannot be decoded.

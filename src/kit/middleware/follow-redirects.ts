@@ -1,8 +1,8 @@
 import { HttpError, HttpHeaders, isReplayable, quote } from '../../index.js';
 import type { ClientRequest, Interceptor } from '../../index.js';
 import { parseLocation } from '../headers/index.js';
+import { checkedCount } from '../shared/checks.js';
 import { ownHeaders, withProcessed } from './attempts.js';
-import { checkedAmount } from './options.js';
 
 /** Options of {@link followRedirects}. */
 export interface FollowRedirectsOptions {
@@ -25,7 +25,7 @@ const BODY_FIELD_NAME = /^(?:content-|expect$|trailer$|repr-digest$)/;
  * origin. No body is ever kept for resending: give a function that makes it, if it is a stream.
  */
 export function followRedirects(options: FollowRedirectsOptions = {}): Interceptor {
-  const maxRedirects = checkedAmount('maxRedirects', options.maxRedirects ?? 20);
+  const maxRedirects = checkedCount('maxRedirects', options.maxRedirects ?? 20, 0, Infinity);
   const named = new Set(['host', ...(options.credentialHeaders ?? [])].map((name) => name.toLowerCase()));
   const staysWithOrigin = (name: string): boolean => named.has(name) || CREDENTIAL_NAME.test(name);
   return (next) => async (request) => {

@@ -1,14 +1,14 @@
 import { HttpError } from '../../index.js';
 import type { Middleware } from '../../index.js';
+import { checkedCount } from '../shared/checks.js';
 import { atMost, deriveBody } from './derive-body.js';
-import { checkedAmount } from './options.js';
 
 /**
  * Answers 413 to a request body of more than `maxBytes`, however the handler reads it. A declared length is
  * refused before the handler runs, and before 100 Continue.
  */
 export function limitBody(maxBytes: number): Middleware {
-  checkedAmount('maxBytes', maxBytes);
+  checkedCount('maxBytes', maxBytes, 0, Infinity);
   const tooLarge = (): HttpError =>
     new HttpError('BODY_TOO_LARGE', `The body is larger than ${maxBytes} bytes (limitBody)`, {
       origin: 'remote',

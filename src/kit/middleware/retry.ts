@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { HttpError, isReplayable } from '../../index.js';
 import type { ClientResponse, Interceptor } from '../../index.js';
 import { parseRetryAfter } from '../headers/index.js';
+import { MAX_TIMER_MS, checkedCount } from '../shared/checks.js';
 import { furthest, ownHeaders, withProcessed } from './attempts.js';
-import { checkedAmount } from './options.js';
 
 /** A retry that is about to be waited for. It has the `status` or the `error` that caused it. */
 export interface RetryEvent {
@@ -30,7 +30,6 @@ export interface RetryOptions {
 }
 
 const IDEMPOTENT_METHODS = ['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE'];
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const PASSING_FAILURES: ReadonlySet<string> = new Set([
   'CONNECT_FAILED',
   'CONNECT_TIMEOUT',
@@ -49,9 +48,9 @@ const PASSING_FAILURES: ReadonlySet<string> = new Set([
  * body is a stream never is.
  */
 export function retry(options: RetryOptions = {}): Interceptor {
-  const maxRetries = checkedAmount('maxRetries', options.maxRetries ?? 2);
-  const baseDelayMs = checkedAmount('baseDelayMs', options.baseDelayMs ?? 200, MAX_TIMER_MS);
-  const maxDelayMs = checkedAmount('maxDelayMs', options.maxDelayMs ?? 30_000, MAX_TIMER_MS);
+  const maxRetries = checkedCount('maxRetries', options.maxRetries ?? 2, 0, Infinity);
+  const baseDelayMs = checkedCount('baseDelayMs', options.baseDelayMs ?? 200, 0, MAX_TIMER_MS);
+  const maxDelayMs = checkedCount('maxDelayMs', options.maxDelayMs ?? 30_000, 0, MAX_TIMER_MS);
   const statuses = new Set(options.statuses ?? [408, 429, 502, 503, 504]);
   const methods = new Set((options.methods ?? IDEMPOTENT_METHODS).map((method) => method.toUpperCase()));
 

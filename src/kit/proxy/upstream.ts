@@ -11,7 +11,7 @@ export class Upstream {
   private readonly basePath: string;
 
   constructor(given: string | URL) {
-    const url = parseUrl(given);
+    const url = URL.parse(String(given));
     if ((url?.protocol !== 'http:' && url?.protocol !== 'https:') || url.search !== '' || url.hash !== '') {
       const shown = quote(String(given).replace(/[^/]*@/, ''), 200);
       const message = `upstream must be an http: or https: URL with no query or fragment, not ${shown}`;
@@ -38,15 +38,6 @@ export class Upstream {
     const status = cause.status === 503 || cause.status === 504 ? cause.status : 502;
     const message = `The upstream ${this.origin} failed: ${cause.message}`;
     return new HttpError(cause.code, message, { status, cause, processed: cause.processed });
-  }
-}
-
-/** `URL.canParse` on Node 20 can refuse a valid URL that has Latin-1 characters. */
-function parseUrl(given: string | URL): URL | undefined {
-  try {
-    return new URL(given);
-  } catch {
-    return undefined;
   }
 }
 

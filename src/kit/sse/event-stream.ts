@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import type { DataChannel, HeadersInput, Reply } from '../../index.js';
-import { invalidArgument } from '../live/checks.js';
+import { invalidArgument } from '../shared/checks.js';
 import { Feed, unbufferedHeaders } from '../live/feed.js';
 import { HEARTBEAT, encodeEvent } from './encoder.js';
 import type { OutgoingEvent } from './encoder.js';

@@ -1,6 +1,6 @@
 import { HttpError } from '../../index.js';
 import type { HeadersInput, Reply, RequestHead } from '../../index.js';
-import { checkedCount, checkedText, invalidArgument } from '../live/checks.js';
+import { checkedCount, checkedText, invalidArgument } from '../shared/checks.js';
 import { unbufferedHeaders } from '../live/feed.js';
 import { encodeEvent, toEvent } from './encoder.js';
 import { FanOut } from './fan-out.js';

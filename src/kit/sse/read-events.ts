@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { HttpError, HttpHeaders, isReplayable, quote, request } from '../../index.js';
 import type { Client, ClientResponse, RequestOptions } from '../../index.js';
 import { parseRetryAfter } from '../headers/index.js';
-import { MAX_TIMER_MS, checkedCount, hangUp, invalidArgument } from '../live/checks.js';
+import { MAX_TIMER_MS, checkedCount, hangUp, invalidArgument } from '../shared/checks.js';
 import { fromHeaderText, toHeaderText } from '../live/header-text.js';
 import { EventDecoder } from './decoder.js';
 import type { ReceivedEvent, Resumption } from './decoder.js';

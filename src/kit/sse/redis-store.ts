@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HttpError } from '../../index.js';
-import { MAX_TIMER_MS, checkedCount, checkedText, invalidArgument } from '../live/checks.js';
+import { MAX_TIMER_MS, checkedCount, checkedText, invalidArgument } from '../shared/checks.js';
 import { RedisConnection, loadRedis } from './redis-connection.js';
 import { START_ID, appendCommand, isLater, isStreamId, readEntry } from './redis-format.js';
 import type { RawEntry } from './redis-format.js';

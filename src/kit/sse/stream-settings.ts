@@ -1,5 +1,5 @@
 import type { RequestHead } from '../../index.js';
-import { MAX_TIMER_MS, checkedCount } from '../live/checks.js';
+import { MAX_TIMER_MS, checkedCount } from '../shared/checks.js';
 import { fromHeaderText } from '../live/header-text.js';
 import { HEARTBEAT, encodeEvent } from './encoder.js';
 

@@ -4,6 +4,7 @@ import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { ResourceLimits } from 'node:worker_threads';
 import { HttpError, quote } from '../../index.js';
+import { checkedCount } from '../shared/checks.js';
 
 /** A pool's limits. The timeouts and `maxCollectedBytes` take `Infinity` to turn them off. */
 export interface WorkerLimits {
@@ -43,18 +44,11 @@ const LIMITS: Record<keyof WorkerLimits, readonly [fallback: number, least: numb
   maxCollectedBytes: [16 * 2 ** 20, 0, Infinity],
 };
 
-export function checkedNumber(name: string, value: unknown, least: number, most: number): number {
-  if (typeof value === 'number' && value >= least && value <= most && Math.floor(value) === value)
-    return value;
-  const message = `${name} must be a whole number from ${least} to ${most}, not ${String(value)}`;
-  throw new HttpError('INVALID_ARGUMENT', message);
-}
-
 export function limitsOf(options: WorkerHandlerOptions): WorkerLimits {
   const limits = {} as WorkerLimits;
   for (const name of Object.keys(LIMITS) as (keyof WorkerLimits)[]) {
     const [fallback, least, most] = LIMITS[name];
-    limits[name] = checkedNumber(name, options[name] ?? fallback, least, most);
+    limits[name] = checkedCount(name, options[name] ?? fallback, least, most);
   }
   return limits;
 }

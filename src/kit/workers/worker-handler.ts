@@ -1,5 +1,6 @@
 import type { CloseOptions, Reply, ServerRequest } from '../../index.js';
-import { checkedNumber, moduleUrlOf } from './options.js';
+import { checkedCount } from '../shared/checks.js';
+import { moduleUrlOf } from './options.js';
 import type { WorkerHandlerOptions } from './options.js';
 import { WorkerPool } from './worker-pool.js';
 import type { WorkerHandlerStats } from './worker-pool.js';
@@ -24,7 +25,7 @@ const DEFAULT_GRACE_MS = 10_000;
 export function workerHandler(module: string | URL, options: WorkerHandlerOptions = {}): WorkerHandler {
   const pool = new WorkerPool(moduleUrlOf(module), options);
   const close = async ({ graceMs = DEFAULT_GRACE_MS }: CloseOptions = {}): Promise<void> =>
-    pool.close(checkedNumber('graceMs', graceMs, 0, Infinity));
+    pool.close(checkedCount('graceMs', graceMs, 0, Infinity));
   return Object.assign((request: ServerRequest) => pool.handle(request), {
     stats: () => pool.stats(),
     close,

@@ -1,6 +1,7 @@
 import { Piscina } from 'piscina';
 import { HttpError } from '../../index.js';
 import type { Reply, ServerRequest } from '../../index.js';
+import { MAX_TIMER_MS } from '../shared/checks.js';
 import { Job } from './job.js';
 import { fromPlainError, wrapThrown } from './messages.js';
 import type { Notice, Task, TaskResult, WorkerSetup } from './messages.js';
@@ -18,7 +19,6 @@ export interface WorkerHandlerStats {
 }
 
 const MAX_CHECK_INTERVAL_MS = 1000;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 function unavailable(reason: string): Reply {
   return { status: 503, headers: { 'retry-after': '1' }, body: `${reason}\n` };

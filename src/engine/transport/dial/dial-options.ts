@@ -2,6 +2,7 @@ import type { LookupFunction } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions } from 'node:tls';
 import { invalidArgument } from '../../message/http-error.js';
+import { MAX_TIMER_MS } from '../deadline.js';
 
 /** How a client reaches servers. */
 export interface DialOptions {
@@ -29,8 +30,6 @@ export interface DialOptions {
    */
   dial?: (address: { host: string; port: number }, signal: AbortSignal) => Promise<Duplex>;
 }
-
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Throws for an option of the wrong type, and for options that contradict each other. */
 export function checkDialOptions({ lookup, dial, socketPath, proxy, attemptDelayMs = 0 }: DialOptions): void {
