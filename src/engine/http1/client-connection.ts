@@ -17,6 +17,8 @@ import type { Http1Response } from './response-parser.js';
 const HINT_MARGIN_MS = 1000;
 /** How long a TLS closure alert may wait for the socket. */
 const CLOSURE_ALERT_MS = 1000;
+/** What servers will commonly discard of an upload that they have answered, rather than close unannounced. */
+const DRAINED_UPLOAD_BYTES = 64 * 1024;
 
 /** The client's side of an HTTP/1.1 connection. */
 export class Http1ClientConnection implements TransportListener, ClientConnection {
@@ -33,6 +35,8 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
   private isLastResponse = false;
   private serverAnnouncedClose = false;
   private answered = 0;
+  /** The size of the upload when its response ended; -1 if some of that was still unwritten. */
+  private uploadedByResponseEnd = 0;
   private readonly openedAt = now();
   private idleSince = this.openedAt;
   private idleTimeoutMs: number;
@@ -130,7 +134,7 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
   }
 
   /** The first exchange has sent its request and had its response. */
-  streamReleased(): void {
+  streamReleased(uploadedBytes: number): void {
     const { streams, transport } = this;
     streams.shift();
     this.answered++;
@@ -138,6 +142,8 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
     this.reading = 'nothing-yet';
     const time = now();
     if (time - this.openedAt >= this.context.limits.maxConnectionAgeMs) this.isRetired = true;
+    if (uploadedBytes > DRAINED_UPLOAD_BYTES && uploadedBytes > this.uploadedByResponseEnd)
+      this.isRetired = true;
     const isUseless = streams.length === 0 ? this.isRetired : streams[0].exchange === undefined;
     if (this.isLastResponse || isUseless) return this.closeInGoodOrder();
     this.updateReading();
@@ -265,6 +271,9 @@ export class Http1ClientConnection implements TransportListener, ClientConnectio
     if ((hasMore && this.streams.length === 1) || this.parser.grammar.framingWasRepaired) {
       this.isRetired = this.isLastResponse = true;
     }
-    this.streams[0].exchange?.inputEnded(trailers);
+    const { exchange } = this.streams[0];
+    const isWritten = this.transport.outbox.length === 0 && !this.transport.isWriting;
+    this.uploadedByResponseEnd = isWritten ? (exchange?.bytesSent ?? 0) : -1;
+    exchange?.inputEnded(trailers);
   }
 }

@@ -87,7 +87,7 @@ export class Http1ClientStream implements ClientStream {
   }
 
   release(): void {
-    this.connection.streamReleased();
+    this.connection.streamReleased(this.exchange?.bytesSent ?? 0);
   }
 
   abort(error: HttpError): void {
