@@ -10,7 +10,7 @@ import { Scope } from './scope.js';
  * @property {string[]} [references] Contenders shown for scale. They run one round.
  * @property {string[]} [optional] Contenders that run only when `--only` names them. The peer may be one.
  * @property {import('./summary.js').Metric[]} metrics
- * @property {number} [rounds] The default for `--rounds`; 3 if absent.
+ * @property {number} [rounds] The default for `--rounds`; 7 if absent.
  * @property {number} [warmUpSeconds] 2 if absent, which Node's own stacks need to reach their full speed.
  * @property {boolean} [fresh] Start new processes for each round, and do not warm them up.
  * @property {(scope: Scope) => Promise<unknown>} [prepare] Runs once; `setUp` gets its result.
@@ -94,7 +94,7 @@ async function prepare(scenario, { node }) {
 export async function runScenario(scenario, settings) {
   const startedAt = performance.now();
   const entries = contendersOf(scenario, settings.only).map((name) => new Entry(name, scenario, settings));
-  const rounds = settings.rounds ?? scenario.rounds ?? 3;
+  const rounds = settings.rounds ?? scenario.rounds ?? 7;
   try {
     const prepared = await prepare(scenario, settings);
     for (let round = 0; round < rounds; round++) {

@@ -1,65 +1,54 @@
-// The tables of the docs page.
-import { formatMust, formatRatio, formatValue } from '../harness/report.js';
+// The tables of the docs page: one for each family of scenarios, with the runs side by side.
+import { formatMust, formatNumber, formatRatio, formatValue } from '../harness/report.js';
 import { SUBJECT } from '../harness/rounds.js';
 import { nodeName, rowsOf } from './rows.js';
 
-function table(heading, head, body) {
-  const lines = [head, head.map(() => '---'), ...body].map((cells) => `| ${cells.join(' | ')} |`);
-  return `### ${heading}\n\n${lines.join('\n')}`;
+const familyOf = ({ scenario }) => scenario.name.split('-')[0];
+
+/** Sluice's figure, then the peer's in the same unit, then their ratio. */
+function figuresCell(metric, peer) {
+  const ours = metric?.contenders[SUBJECT];
+  if (ours === undefined) return '';
+  const theirs = peer === SUBJECT ? undefined : metric.contenders[peer];
+  return [
+    formatValue(ours.value, metric.unit),
+    theirs ? ` vs ${formatNumber(theirs.value.median)}` : '',
+    ours.ratio ? `: ${formatRatio(ours.ratio)}` : '',
+    metric.verdict === 'MISSED' ? ' **missed**' : '',
+  ].join('');
 }
 
-function valueCell(metric, contender) {
-  const value = metric?.contenders[contender]?.value;
-  return value ? formatValue(value, metric.unit) : '';
+function referencesCell({ scenario, metric, perRun }) {
+  const names = Object.keys(metric.contenders).filter((name) => name !== SUBJECT && name !== scenario.peer);
+  const figuresOf = (name) => perRun.flatMap((each) => each?.contenders[name]?.value ?? []);
+  return names
+    .map(
+      (name) =>
+        `${name} ${figuresOf(name)
+          .map(({ median }) => formatNumber(median))
+          .join(' / ')}`,
+    )
+    .join('; ');
 }
 
-const ratioCell = (metric) => formatRatio(metric?.contenders[SUBJECT]?.ratio);
-const missNote = (metric) => (metric?.verdict === 'MISSED' ? ' **missed**' : '');
-
-function headlineTable(runs, rows) {
-  const body = rows
-    .filter(({ metric }) => metric.must?.ratio)
-    .map(({ scenario, metric, perRun }) => [
-      scenario.title,
-      `\`${scenario.peer}\``,
-      formatMust(metric),
-      ...perRun.map((each) => ratioCell(each) + missNote(each)),
-    ]);
-  return table('Ratios', ['Work', 'Peer', 'Target', ...runs.map(nodeName)], body);
+function workCell({ title, peer }, metric) {
+  return peer !== SUBJECT && peer in metric.contenders ? `${title}, vs \`${peer}\`` : title;
 }
 
-/** Every figure of one family of scenarios, such as `server` or `link`, in one run. */
-function detailTable(heading, rows) {
-  const body = rows.map(({ scenario, metric }, index) => {
-    const others = Object.keys(metric.contenders).filter(
-      (name) => name !== SUBJECT && name !== scenario.peer,
-    );
-    return [
-      rows[index - 1]?.scenario === scenario ? '' : scenario.title,
-      metric.label,
-      valueCell(metric, SUBJECT) + missNote(metric),
-      valueCell(metric, scenario.peer),
-      ratioCell(metric),
-      formatMust(metric),
-      others.map((name) => `${name} ${valueCell(metric, name)}`).join(', '),
-    ];
-  });
-  const head = ['Work', 'Measure', 'Sluice', 'Peer', 'Ratio', 'Target', 'For scale'];
-  const filled = (_, column) => body.some((cells) => cells[column] !== '');
-  return table(
-    heading,
-    head.filter(filled),
-    body.map((cells) => cells.filter(filled)),
+function familyTable(family, rows, runs) {
+  const body = rows.map((row, index) => [
+    rows[index - 1]?.scenario === row.scenario ? '' : workCell(row.scenario, row.metric),
+    row.metric.label,
+    formatMust(row.metric),
+    ...row.perRun.map((metric) => figuresCell(metric, row.scenario.peer)),
+    referencesCell(row),
+  ]);
+  const head = ['Work', 'Measure', 'Target', ...runs.map(nodeName), 'For scale'];
+  const isFilled = (_, column) => body.some((cells) => cells[column] !== '');
+  const lines = [head, head.map(() => '---'), ...body].map(
+    (cells) => `| ${cells.filter(isFilled).join(' | ')} |`,
   );
-}
-
-function detailTables(run) {
-  const rows = rowsOf([run]);
-  const familyOf = ({ scenario }) => scenario.name.split('-')[0];
-  return [...new Set(rows.map(familyOf))].map((family) => {
-    const members = rows.filter((row) => familyOf(row) === family);
-    return detailTable(`${family}, ${nodeName(run)}`, members);
-  });
+  return `### ${family}\n\n${lines.join('\n')}`;
 }
 
 export function markdownTables(runs) {
@@ -69,6 +58,14 @@ export function markdownTables(runs) {
       .filter((scenario) => scenario.failures.length > 0)
       .map(({ name }) => `- **A contender failed** in \`${name}\` on ${nodeName(run)}`),
   );
-  const notes = [...sources, ...failures].join('\n');
-  return [notes, headlineTable(runs, rowsOf(runs)), ...runs.flatMap(detailTables)].join('\n\n');
+  // The share of the core is for judging a run as it happens.
+  const rows = rowsOf(runs).filter(({ metric }) => metric.key !== 'busy');
+  const tables = [...new Set(rows.map(familyOf))].map((family) =>
+    familyTable(
+      family,
+      rows.filter((row) => familyOf(row) === family),
+      runs,
+    ),
+  );
+  return [[...sources, ...failures].join('\n'), ...tables].join('\n\n');
 }

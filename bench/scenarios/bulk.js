@@ -10,7 +10,7 @@ function bulkScenario({ id, label, protocol, peer }, secure, direction) {
     title: `1 GiB ${direction}, ${label}${secure ? ' over TLS' : ''}`,
     peer,
     references: ['bare'],
-    rounds: 2,
+    rounds: 5,
     metrics: [
       { key: 'rate', label: 'Throughput', unit: 'MB/s', better: 'higher', must: { ratio: 1 } },
       { key: 'senderCpu', label: 'Sender CPU per GiB', unit: 'ms', better: 'lower' },

@@ -23,7 +23,7 @@ export default {
   name: 'cluster',
   title: 'node:cluster with 1 and 2 workers, HTTP/1.1, 16 pipelined',
   peer,
-  rounds: 2,
+  rounds: 3,
   warmUpSeconds: 1.5,
   metrics: [
     { key: 'one', label: 'Requests, 1 worker', unit: '/s', better: 'higher' },

@@ -10,7 +10,7 @@ function scaleScenario({ id, label, protocol, peer }, dimension, description, lo
     name: `scale-${id}-${dimension}`,
     title: `Cost per request at ${description}, ${label}`,
     peer,
-    optional: [peer],
+    rounds: 5,
     warmUpSeconds: 1,
     metrics: [
       { key: 'base', label: 'Server CPU per request at 1×', unit: 'µs', better: 'lower' },
