@@ -100,9 +100,7 @@ for (const [flag, setup, version] of MODES) {
 
     test('an upload', async (t) => assertLarge(await run(t, '/collect', ['-T', 'large', '-H', 'Expect:'])));
 
-    const todo = version === '2' && 'curl 7.88 drops a reply that RST_STREAM follows at once';
-
-    test('an upload that is refused early', { todo }, async (t) => {
+    test('an upload that is refused early', async (t) => {
       const { log } = await run(t, '/refuse', ['-T', 'large', '-H', 'Expect:']);
       assert.match(log, /^< HTTP\S+ 401/m);
     });
@@ -119,7 +117,7 @@ for (const [flag, setup, version] of MODES) {
       assert.match(accepted.log, /^< HTTP\S+ 100/m);
     });
 
-    test('Expect is met with a refusal alone', { todo }, async (t) => {
+    test('Expect is met with a refusal alone', async (t) => {
       const { log } = await run(t, '/refuse', expecting);
       assert.deepEqual(log.match(/(?<=^< HTTP\S+ )\d+/gm), ['401']);
     });
