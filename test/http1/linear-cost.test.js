@@ -4,6 +4,11 @@ import assert from 'node:assert/strict';
 import { Session } from 'node:inspector/promises';
 import { Duplex } from 'node:stream';
 import { test } from 'node:test';
+import { setFlagsFromString } from 'node:v8';
+
+// Optimised code leaves some calls uncounted, from a moment that depends on timing.
+setFlagsFromString('--no-opt');
+setFlagsFromString('--no-maglev');
 
 const inspector = new Session();
 inspector.connect();
