@@ -41,6 +41,13 @@ test('jitter does not set off a probe, and a link that gets faster does', () => 
   assert.ok(run(2) >= 5_000_000);
 });
 
+test('on a short link a single burst does not enlarge it', () => {
+  const { run } = stream();
+  const steady = run(20, { roundTripMs: 0.1, bytesPerMs: 500_000 });
+  assert.ok(steady > 1_000_000 && steady < 2_000_000);
+  assert.ok(run(1, { roundTripMs: 0.1, bytesPerMs: 5_000_000 }) <= steady + 1);
+});
+
 test('does not grow while the buffer stays full', () => {
   assert.equal(stream().run(10, { buffered: (allowance) => allowance }), BASE);
 });

@@ -7,7 +7,7 @@ export interface AllowanceLimits {
 }
 
 /** On a short link it is scheduling, not distance, that delays a window update. */
-const MIN_DELAY_MS = 3;
+const MIN_DELAY_MS = 2;
 /** While the window is what limits the rate, the rate says little about the link, so probe boldly. */
 const PROBING_GAIN = 4;
 /** Enough over the bandwidth-delay product to ride out batched updates, without a long queue in the link. */
@@ -38,12 +38,9 @@ export class WindowTuner implements Lease {
   }
 
   endRound(consumedBytes: number, bufferedBytes: number, roundTripMs: number, now: number): void {
-    const delayMs = Math.max(roundTripMs, MIN_DELAY_MS);
     const elapsedMs = Math.max(now - this.roundStartedAt, 0.01);
     const bytesPerMs = (consumedBytes - this.consumedBeforeRound) / elapsedMs;
-    // A round that is quick only by jitter is no faster than the one before, and no reason to probe.
-    const isLimitedByWindow = elapsedMs < 1.25 * delayMs && bytesPerMs > 1.25 * this.lastBytesPerMs;
-    const wanted = (isLimitedByWindow ? PROBING_GAIN : CRUISING_GAIN) * bytesPerMs * delayMs;
+    const wanted = this.wantedBytes(bytesPerMs, elapsedMs, roundTripMs);
     const keepsUp = bufferedBytes <= this.allowance / 2;
     const most = keepsUp ? PROBING_GAIN * this.allowance : this.allowance;
     this.resize(Math.max(this.allowance / 2, Math.min(wanted, most)));
@@ -63,6 +60,16 @@ export class WindowTuner implements Lease {
   release(): void {
     this.allowance = this.limits.streamBufferBytes;
     this.settle(0);
+  }
+
+  private wantedBytes(bytesPerMs: number, elapsedMs: number, roundTripMs: number): number {
+    const { lastBytesPerMs } = this;
+    // On a short link one round can be a burst out of the kernel's buffers, so a rate must hold for two.
+    if (roundTripMs < MIN_DELAY_MS)
+      return CRUISING_GAIN * Math.min(bytesPerMs, lastBytesPerMs || Infinity) * MIN_DELAY_MS;
+    // A round that is quick only by jitter is no faster than the one before, and no reason to probe.
+    const isLimitedByWindow = elapsedMs < 1.25 * roundTripMs && bytesPerMs > 1.25 * lastBytesPerMs;
+    return (isLimitedByWindow ? PROBING_GAIN : CRUISING_GAIN) * bytesPerMs * roundTripMs;
   }
 
   private resize(wanted: number): void {
