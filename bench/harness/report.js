@@ -8,7 +8,7 @@ export function formatNumber(value) {
 
 export function formatValue({ median }, unit) {
   if (!Number.isFinite(median)) return formatNumber(median);
-  return `${formatNumber(median)}${/^[×%/]/.test(unit) ? '' : ' '}${unit}`;
+  return `${formatNumber(median)}${/^(?:[×%/]|$)/.test(unit) ? '' : ' '}${unit}`;
 }
 
 function formatRange({ min, max }) {

@@ -1,8 +1,9 @@
-// A bar chart of Sluice's ratio to the peer, for each figure that has a ratio as its target.
+// A bar chart of Sluice's ratio to the peer, for the engine's rates.
 import { formatValue } from '../harness/report.js';
 import { SUBJECT } from '../harness/rounds.js';
 import { nodeName, rowsOf } from './rows.js';
 
+const CHARTED = /^(?:server|client|bulk)-/;
 const WIDTH = 900;
 const PLOT = { left: 390, right: 840, top: 76 };
 const BAR_HEIGHT = 14;
@@ -66,9 +67,14 @@ function drawRow({ scenario, perRun }, index, { x }) {
 }
 
 export function ratioChart(runs) {
-  const rows = rowsOf(runs).filter(({ metric, perRun }) => metric.must?.ratio && perRun.some(ratioOf));
+  const rows = rowsOf(runs).filter(
+    ({ scenario, metric, perRun }) =>
+      CHARTED.test(scenario.name) && metric.must?.ratio && perRun.some(ratioOf),
+  );
   if (rows.length === 0)
-    throw new Error('Nothing to chart: no scenario has results for both Sluice and its peer.');
+    throw new Error(
+      'Nothing to chart: no server, client or bulk scenario has results for both Sluice and its peer.',
+    );
   const scale = scaleFor(
     Math.max(1, ...rows.flatMap(({ perRun }) => perRun.map((each) => ratioOf(each)?.median ?? 0))),
   );
